@@ -33,6 +33,14 @@ struct Use {
     is_typical: bool,
 }
 
+impl Search {
+    fn add(&mut self, kind: PieceKind, is_read: bool, is_in_udf: bool) {
+        if self.pieces.len() < MOST_PIECES {
+            self.pieces.push(Piece { fields: self.fields.clone(), kind, is_read, is_in_udf });
+        }
+    }
+}
+
 impl Flow<'_> {
     pub(super) fn pieces(&mut self, value: &Value, part: Option<PartId>) -> Vec<Piece> {
         let mut search = Search {
@@ -68,12 +76,7 @@ impl Flow<'_> {
         let (is_opened, is_read) = (part.is_some_and(|part| part.is_opened), usage.is_read);
         let mut add = |kind| {
             if !usage.is_in_broadcast || matches!(kind, PieceKind::Handle { .. }) {
-                search.pieces.push(Piece {
-                    fields: search.fields.clone(),
-                    kind,
-                    is_read,
-                    is_in_udf: false,
-                });
+                search.add(kind, is_read, false);
             }
         };
         if let Origin::Taken(taking) = value.origin
@@ -107,15 +110,9 @@ impl Flow<'_> {
                 for piece in udf.shipments.iter().flat_map(|shipment| &shipment.pieces) {
                     if let PieceKind::Handle { handle, is_opened: opens } = piece.kind
                         && udfs[0].0 == super::conditions::PathId::ALWAYS
-                        && search.pieces.len() < MOST_PIECES
                     {
                         let kind = PieceKind::Handle { handle, is_opened: is_opened && opens };
-                        search.pieces.push(Piece {
-                            fields: search.fields.clone(),
-                            kind,
-                            is_read: is_read && piece.is_read,
-                            is_in_udf: true,
-                        });
+                        search.add(kind, is_read && piece.is_read, true);
                     }
                 }
             }
@@ -174,9 +171,9 @@ impl Flow<'_> {
                 .collect::<Vec<_>>()
             {
                 if !usage.is_in_broadcast && self.is_borrowed(&record.ty, variant, name) {
-                    let fields = [&search.fields[..], &[name]].concat();
-                    let (kind, is_read) = (PieceKind::Borrow, usage.is_read);
-                    search.pieces.push(Piece { fields, kind, is_read, is_in_udf: false });
+                    search.fields.push(name);
+                    search.add(PieceKind::Borrow, usage.is_read, false);
+                    search.fields.pop();
                 }
                 self.search_inside(name, field, usage, search);
             }
