@@ -222,8 +222,9 @@ impl Lowerer<'_> {
             let says = |option: &str| options.iter().any(|word| word == option);
             let is_skipped = says("skip") || says("skip_deserializing") || says("skip_serializing");
             let annotation = self.annotation(&field.ty);
-            let is_plain =
-                field.attrs.iter().all(|it| it.path().is_ident("doc")) || options == ["borrow"];
+            let is_plain = field.attrs.iter().all(|it| {
+                it.path().is_ident("doc") || it.path().is_ident("serde") && options == ["borrow"]
+            });
             Field {
                 name,
                 span,
