@@ -35,4 +35,5 @@ fn explain_takes_either_spelling_and_names_the_nearest_rule() {
     assert!(text.starts_with("## wide-capture") && text.contains("```rust"), "{text}");
     assert_eq!(project.run("explain wide_capture").stdout, text);
     project.run("explain wide-captures").fails(&["`wide-captures`", "nearest is `wide-capture`"]);
+    project.run("explain zzz").fails(&["the rules are `", "`wide-capture`", "`missing-init`"]);
 }

@@ -24,18 +24,21 @@ impl Problem {
         Problem { message: format!("cannot {verb} {}: {cause}", shown(path)), mend: None }
     }
 
-    /// A misspelt name, with the nearest of the `known` ones.
+    /// A name that is none of the `known` ones. The mend is the one that it is like, or else all.
     pub fn unknown<'a>(
         kind: &str,
         name: &str,
         known: impl IntoIterator<Item = &'a str>,
     ) -> Problem {
+        const ALIKE: f64 = 0.7;
+        let known: Vec<_> = known.into_iter().collect();
         let similarity = |known: &str| strsim::jaro_winkler(&name.to_lowercase(), known);
-        let nearest = known.into_iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
-        Problem {
-            message: format!("unknown {kind} `{name}`"),
-            mend: nearest.map(|nearest| format!("the nearest is `{nearest}`")),
-        }
+        let nearest = known.iter().max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
+        let mend = nearest.map(|nearest| match similarity(nearest) {
+            ALIKE.. => format!("the nearest is `{nearest}`"),
+            _ => format!("the {kind}s are `{}`", known.join("`, `")),
+        });
+        Problem { message: format!("unknown {kind} `{name}`"), mend }
     }
 
     #[must_use]
