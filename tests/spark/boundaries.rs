@@ -8,18 +8,14 @@ use udf_runtime::spark_connect::{SparkSession, col};
 use udf_runtime::{Context, ErrorKind, udf};
 
 use crate::{
-    assert_mentions, files_of_session, has_ended, ids, new_session, scratch_file, wait_until,
+    assert_mentions, files_of_session, has_ended, ids, new_session, scratch_file, spark, wait_until,
 };
 
 #[udf]
 #[test]
 fn two_sessions_share_nothing_and_their_workers_end_with_them() {
     let sessions = [new_session(), new_session()];
-    let key = "spark.sql.execution.arrow.pythonUDF.columnarInput.enabled";
-    sessions[0].conf().set(key, "true").unwrap();
     let contexts = sessions.each_ref().map(|session| Context::spark(session).unwrap());
-    let settings = sessions.each_ref().map(|session| session.conf().get(key).unwrap().unwrap());
-    assert_eq!(settings, ["true", "false"], "a context changes only what is not set");
     let secrets = [0, 1].map(|index| contexts[index].broadcast(index).unwrap());
     let looks = secrets.each_ref().map(|secret| {
         #[udf]
@@ -63,6 +59,22 @@ fn a_cancelled_job_ends_its_worker() {
     session.interrupt_all().unwrap();
     assert!(fails.join().unwrap());
     wait_until(|| has_ended(&process()));
+    session.stop().unwrap();
+}
+
+#[test]
+fn a_context_turns_off_only_the_settings_that_nobody_chose() {
+    let columnar = "spark.sql.execution.arrow.pythonUDF.columnarInput.enabled";
+    let plan_cache = "spark.connect.session.planCache.enabled";
+    let settings = |session: &SparkSession| {
+        [columnar, plan_cache].map(|key| session.conf().get(key).unwrap().unwrap())
+    };
+    assert_eq!(settings(spark().0), ["false", "false"]);
+
+    let session = new_session();
+    session.conf().set(columnar, "true").unwrap();
+    Context::spark(&session).unwrap();
+    assert_eq!(settings(&session), ["true", "false"]);
     session.stop().unwrap();
 }
 
