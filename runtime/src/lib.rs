@@ -25,6 +25,7 @@
 
 mod broadcast;
 mod build_id;
+mod checksum;
 mod codec;
 mod context;
 mod dispatcher;

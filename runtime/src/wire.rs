@@ -7,17 +7,17 @@
 //! | 8 | the build's identity |
 //! | 16 | the UDF's id |
 //! | 8 | length of the captures |
-//! | 4 | CRC-32 of the captures |
+//! | 4 | the [`checksum`] of the captures |
 //! | 4 | CRC-32 of the header up to here |
 //!
 //! Numbers are little-endian. **Every version keeps this layout**: it is how a release tells
 //! another release's UDF from damaged bytes.
 
 use crate::table::UdfId;
-use crate::{Error, ErrorKind, build_id};
+use crate::{Error, ErrorKind, build_id, checksum};
 
 const MAGIC: &[u8] = b"\x89UDF";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 const HEADER: usize = 46;
 
 /// A buffer with room for the header.
@@ -35,7 +35,7 @@ pub(crate) fn seal(bytes: &mut [u8], id: UdfId) {
     header[6..14].copy_from_slice(&build_id::on_the_wire().to_le_bytes());
     header[14..30].copy_from_slice(&id.to_le_bytes());
     header[30..38].copy_from_slice(&(captures.len() as u64).to_le_bytes());
-    header[38..42].copy_from_slice(&crc32fast::hash(captures).to_le_bytes());
+    header[38..42].copy_from_slice(&checksum::of(captures).to_le_bytes());
     let checksum = crc32fast::hash(&header[..42]);
     header[42..].copy_from_slice(&checksum.to_le_bytes());
 }
@@ -73,7 +73,7 @@ pub(crate) fn open(bytes: &[u8]) -> Result<(UdfId, &[u8]), Error> {
     if found > stated {
         return Err(damaged(&format!("{} trailing bytes follow the UDF", found - stated)));
     }
-    if crc32fast::hash(captures) != u32::from_le_bytes(field(header, 38)) {
+    if checksum::of(captures) != u32::from_le_bytes(field(header, 38)) {
         return Err(damaged("the UDF is damaged: its captures do not match their checksum"));
     }
     Ok((UdfId::from_le_bytes(field(header, 14)), captures))

@@ -64,6 +64,20 @@ fn every_changed_byte_is_refused() {
 }
 
 #[test]
+#[udf]
+fn every_changed_byte_of_a_long_capture_is_refused() {
+    let text = "long".repeat(300);
+    #[udf]
+    let length = || text.len();
+    let bytes = length.to_bytes().unwrap();
+    for position in 46..bytes.len() {
+        let mut changed = bytes.clone();
+        changed[position] ^= position as u8 | 1;
+        refused(Udf::<(), usize>::from_bytes(&changed), ErrorKind::Damaged, &["checksum"]);
+    }
+}
+
+#[test]
 fn the_wrong_in_or_out_is_refused() {
     let bytes = lookup().to_bytes().unwrap();
     refused(
@@ -80,11 +94,12 @@ fn another_builds_payload_is_recognised() {
     refused(
         Lookup::from_bytes(&resealed(|bytes| bytes[4] += 1)),
         ErrorKind::OtherBuild,
-        &[says, "version 2"],
+        &[says, "version 3"],
     );
-    // Format 1, as a build once wrote it. Every release must recognise this.
-    let stored = include_bytes!("format-1.udf");
-    refused(Lookup::from_bytes(stored), ErrorKind::OtherBuild, &[says]);
+    // Each format, as a build once wrote it. Every release must recognise these.
+    for stored in [&include_bytes!("format-1.udf")[..], include_bytes!("format-2.udf")] {
+        refused(Lookup::from_bytes(stored), ErrorKind::OtherBuild, &[says]);
+    }
 }
 
 #[test]
