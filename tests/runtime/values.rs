@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use serde::de::{DeserializeOwned, MapAccess, Visitor};
+use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Value, json};
 use support::Rng;
@@ -236,6 +237,27 @@ impl<'de> Deserialize<'de> for ByName {
 #[test]
 fn a_visitor_that_takes_only_names() {
     arrive(samples(|rng| (Wrapped(1), ByName { x: rng.u8(..) })));
+}
+
+/// A struct of any fields. Their names differ in little but their length.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(transparent)]
+struct AnyFields(BTreeMap<String, u8>);
+
+impl Serialize for AnyFields {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct("AnyFields", self.0.len())?;
+        for (name, value) in &self.0 {
+            fields.serialize_field(&"xxxxxxxxxxxx"[..name.len()], value)?;
+        }
+        fields.end()
+    }
+}
+
+#[test]
+fn structs_of_one_name_keep_their_own_fields() {
+    let field = |rng: &mut Rng| ("x".repeat(rng.usize(..12)), rng.u8(..));
+    arrive(samples(|rng| AnyFields(list(rng, field).into_iter().collect())));
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,5 +1,7 @@
 //! The deserializer. It trusts nothing in its input.
 
+use std::hint::black_box;
+
 use serde::de::{self, Deserialize, Deserializer, Unexpected, Visitor};
 
 use super::decode_compound::{Elements, Entries, Fields, Members, Variant};
@@ -84,6 +86,7 @@ impl<'de> Decoder<'de> {
             return Err(fault);
         }
         self.structs = Structs::ByName;
+        self.names.iter_mut().for_each(|name| name.equals = names::NO_FIELDS);
         (self.rest, self.parts_left) = (rest, rest.len());
         Ok(())
     }
@@ -144,16 +147,15 @@ impl<'de> Decoder<'de> {
     /// Whether the fields that end in `last` are `expected`, and may be read by position.
     #[inline]
     fn is_positional(&mut self, last: NameId, expected: &'static [&'static str]) -> bool {
-        let known = self.names[usize::from(last)].equals;
-        let is_known = known.is_some_and(|known| std::ptr::eq(known, expected));
-        (is_known && self.structs == Structs::ByPosition) || self.compare_fields(last, expected)
+        std::ptr::eq(self.names[usize::from(last)].equals, expected)
+            || self.compare_fields(last, expected)
     }
 
     fn compare_fields(&mut self, last: NameId, expected: &'static [&'static str]) -> bool {
         let is_positional = self.structs != Structs::ByName
             && names::backwards(&self.names, last).eq(expected.iter().rev().copied());
         if is_positional {
-            self.names[usize::from(last)].equals = Some(expected);
+            self.names[usize::from(last)].equals = expected;
             self.structs = Structs::ByPosition;
         }
         is_positional
@@ -167,8 +169,15 @@ fn take_bytes<'de>(bytes: &mut &'de [u8]) -> Result<&'de [u8], Fault> {
 }
 
 #[inline]
+#[expect(unsafe_code)]
 pub(super) fn take_str<'de>(bytes: &mut &'de [u8]) -> Result<&'de str, Fault> {
-    str::from_utf8(take_bytes(bytes)?).map_err(|_| Fault::malformed("a string is not UTF-8"))
+    let text = take_bytes(bytes)?;
+    // This check is inlined, and on a long text it takes half the time of the full one.
+    if text.is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        return Ok(unsafe { str::from_utf8_unchecked(text) });
+    }
+    str::from_utf8(text).map_err(|_| Fault::malformed("a string is not UTF-8"))
 }
 
 /// A value whose tag has been read.
@@ -245,10 +254,14 @@ macro_rules! scalars {
 
         $(#[inline(always)]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-            match self.tag {
-                Tag::$tag => visitor.$visit(self.decoder.scalar()?),
-                _ => by_any_tag(self.decoder, self.tag, self.level, visitor),
+            let Value { decoder, tag, level } = self;
+            if tag == Tag::$tag && let Some(value) = Scalar::read_quickly(&mut decoder.rest) {
+                return visitor.$visit(value);
             }
+            let value = by_any_tag(decoder, tag, level, visitor);
+            // With a write on both paths, the next scalar finds `rest` in registers.
+            decoder.rest = black_box(decoder.rest);
+            value
         })*
     };
 }

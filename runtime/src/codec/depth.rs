@@ -20,7 +20,7 @@ thread_local! {
 
 /// How many values are around this one. A narrower type stalls the loads that read it.
 #[derive(Clone, Copy)]
-pub(super) struct Level(u32);
+pub(super) struct Level(pub(super) u32);
 
 impl Level {
     pub(super) const TOP: Level = Level(0);

@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 use super::depth::{Level, StackBase};
 use super::encode_compound::{Entries, Fields, Sequence};
 use super::fault::Step;
-use super::names::{NO_NAME, NameWriter, TABLE_FOLLOWS};
+use super::names::{Group, NO_NAME, NameWriter, TABLE_FOLLOWS};
 use super::output::Output;
 use super::scalars::{self, Scalar};
 use super::{Fault, Tag};
@@ -39,7 +39,7 @@ impl Encoder {
         let mut write = || {
             Level::TOP.check()?;
             let at = self.start;
-            let at = value.serialize(self.value(at, Level::TOP))?.at;
+            let at = value.serialize(self.value(at, Level::TOP).pack())?.at;
             self.output.check_limit(at).map(|()| at)
         };
         match write() {
@@ -107,6 +107,13 @@ impl Written {
 
 impl<'a> Value<'a> {
     #[inline(always)]
+    pub(super) fn pack(self) -> Packed<'a> {
+        let Value { encoder, at, level, implied } = self;
+        let bits = (at as u64) << 20 | u64::from(level.0 & 0xfff) << 8 | u64::from(implied.0);
+        Packed { encoder, bits }
+    }
+
+    #[inline(always)]
     fn scalar(&mut self, tag: Tag, value: impl Scalar) -> Result<Written, Fault> {
         let at =
             self.encoder.output.scalar(self.at, (tag != self.implied).then_some(tag), value)?;
@@ -130,14 +137,16 @@ impl<'a> Value<'a> {
     #[inline(always)]
     fn variant(self, tag: Tag, name: &'static str) -> Result<Value<'a>, Fault> {
         let at = self.encoder.begin_named(self.at, tag)?;
-        let id = self.encoder.names.id("", NO_NAME, name)?;
+        let mut group = Group::after(NO_NAME);
+        group.push(name);
+        let id = self.encoder.names.id(name, group)?;
         self.encoder.output.fill_in(at, id.to_le_bytes());
         Ok(self.encoder.value(at, self.level))
     }
 
     #[inline(always)]
     fn nested<T: Serialize + ?Sized>(self, value: &T) -> Result<Written, Fault> {
-        let written = value.serialize(self.encoder.value(self.at, self.level.deeper()?))?;
+        let written = value.serialize(self.encoder.value(self.at, self.level.deeper()?).pack())?;
         Ok(Written::up_to(written.at))
     }
 
@@ -147,18 +156,34 @@ impl<'a> Value<'a> {
     }
 }
 
+/// A [`Value`] as it is handed to a `Serialize`. Two words travel in registers, and more do not.
+pub(super) struct Packed<'a> {
+    encoder: &'a mut Encoder,
+    /// From the lowest bit: the tag in 8 bits, the level in 12, and the position.
+    bits: u64,
+}
+
+impl<'a> Packed<'a> {
+    #[inline(always)]
+    fn unpack(self) -> Value<'a> {
+        let Packed { encoder, bits } = self;
+        let level = Level((bits >> 8) as u32 & 0xfff);
+        Value { encoder, at: (bits >> 20) as usize, level, implied: Tag(bits as u8) }
+    }
+}
+
 macro_rules! scalars {
     ($($method:ident($type:ty) => $tag:ident,)*) => {$(
         #[inline]
-        fn $method(mut self, value: $type) -> Result<Written, Fault> {
-            self.scalar(Tag::$tag, value)
+        fn $method(self, value: $type) -> Result<Written, Fault> {
+            self.unpack().scalar(Tag::$tag, value)
         }
     )*};
 }
 
 type Name = &'static str;
 
-impl<'a> Serializer for Value<'a> {
+impl<'a> Serializer for Packed<'a> {
     type Ok = Written;
     type Error = Fault;
     type SerializeSeq = Sequence<'a>;
@@ -188,37 +213,37 @@ impl<'a> Serializer for Value<'a> {
 
     #[inline]
     fn serialize_str(self, value: &str) -> Result<Written, Fault> {
-        self.blob(Tag::STR, value.as_bytes())
+        self.unpack().blob(Tag::STR, value.as_bytes())
     }
 
     #[inline]
     fn serialize_bytes(self, value: &[u8]) -> Result<Written, Fault> {
-        self.blob(Tag::BYTES, value)
+        self.unpack().blob(Tag::BYTES, value)
     }
 
     #[inline]
     fn serialize_none(self) -> Result<Written, Fault> {
-        self.tag(Tag::NONE).map(Value::end)
+        self.unpack().tag(Tag::NONE).map(Value::end)
     }
 
     #[inline]
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<Written, Fault> {
-        self.tag(Tag::SOME)?.nested(value)
+        self.unpack().tag(Tag::SOME)?.nested(value)
     }
 
     #[inline]
     fn serialize_unit(self) -> Result<Written, Fault> {
-        self.tag(Tag::UNIT).map(Value::end)
+        self.unpack().tag(Tag::UNIT).map(Value::end)
     }
 
     #[inline]
     fn serialize_unit_struct(self, _: Name) -> Result<Written, Fault> {
-        self.tag(Tag::UNIT).map(Value::end)
+        self.unpack().tag(Tag::UNIT).map(Value::end)
     }
 
     #[inline]
     fn serialize_unit_variant(self, _: Name, _: u32, variant: Name) -> Result<Written, Fault> {
-        self.variant(Tag::UNIT_VARIANT, variant).map(Value::end)
+        self.unpack().variant(Tag::UNIT_VARIANT, variant).map(Value::end)
     }
 
     #[inline]
@@ -240,14 +265,15 @@ impl<'a> Serializer for Value<'a> {
     where
         T: Serialize + ?Sized,
     {
-        self.variant(Tag::VARIANT, name)?
+        self.unpack()
+            .variant(Tag::VARIANT, name)?
             .nested(value)
             .map_err(|fault| fault.in_part(Step::Member(0)))
     }
 
     #[inline]
     fn serialize_seq(self, length: Option<usize>) -> Result<Sequence<'a>, Fault> {
-        Sequence::begin(self, length)
+        Sequence::begin(self.unpack(), length)
     }
 
     #[inline]
@@ -257,12 +283,12 @@ impl<'a> Serializer for Value<'a> {
     {
         let elements = elements.into_iter();
         let (least, most) = elements.size_hint();
-        Sequence::begin(self, most.filter(|most| *most == least))?.collect(elements)
+        Sequence::begin(self.unpack(), most.filter(|most| *most == least))?.collect(elements)
     }
 
     #[inline(always)]
     fn serialize_tuple(self, length: usize) -> Result<Sequence<'a>, Fault> {
-        Sequence::begin(self, Some(length))
+        Sequence::begin(self.unpack(), Some(length))
     }
 
     #[inline(always)]
@@ -278,17 +304,17 @@ impl<'a> Serializer for Value<'a> {
         variant: Name,
         length: usize,
     ) -> Result<Sequence<'a>, Fault> {
-        self.variant(Tag::VARIANT, variant)?.serialize_tuple(length)
+        self.unpack().variant(Tag::VARIANT, variant)?.pack().serialize_tuple(length)
     }
 
     #[inline]
     fn serialize_map(self, length: Option<usize>) -> Result<Entries<'a>, Fault> {
-        Entries::begin(self, length)
+        Entries::begin(self.unpack(), length)
     }
 
     #[inline(always)]
     fn serialize_struct(self, name: Name, _: usize) -> Result<Fields<'a>, Fault> {
-        Fields::begin(self, name)
+        Fields::begin(self.unpack(), name)
     }
 
     #[inline]
@@ -299,7 +325,7 @@ impl<'a> Serializer for Value<'a> {
         variant: Name,
         _: usize,
     ) -> Result<Fields<'a>, Fault> {
-        Fields::begin(self.variant(Tag::VARIANT, variant)?, variant)
+        Fields::begin(self.unpack().variant(Tag::VARIANT, variant)?, variant)
     }
 
     // `is_human_readable` stays true. serde says so itself when it reads a value back from the

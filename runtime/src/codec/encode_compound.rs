@@ -9,7 +9,7 @@ use serde::ser::{
 use super::decode_compound::under_key;
 use super::encode::{Value, Written};
 use super::fault::Step;
-use super::names::{NO_NAME, NameId};
+use super::names::{Group, NO_NAME};
 use super::output::SAMPLED;
 use super::{Fault, Reason, Tag, scalars};
 
@@ -33,7 +33,7 @@ impl<'a> Parts<'a> {
 
     #[inline(always)]
     fn write<T: Serialize + ?Sized>(&mut self, part: &T) -> Result<Tag, Fault> {
-        let written = part.serialize(Value { encoder: self.next.encoder, ..self.next })?;
+        let written = part.serialize(Value { encoder: self.next.encoder, ..self.next }.pack())?;
         self.next.at = written.at;
         Ok(written.tag)
     }
@@ -233,7 +233,7 @@ pub(super) struct Fields<'a> {
     owner: &'static str,
     after_tag: usize,
     after_name: usize,
-    last_name: NameId,
+    last_names: Group,
 }
 
 impl<'a> Fields<'a> {
@@ -242,7 +242,18 @@ impl<'a> Fields<'a> {
         let mut parts = Parts::inside(whole)?;
         let after_tag = parts.next.at + 1;
         parts.next.at = parts.next.encoder.begin_named(parts.next.at, Tag::STRUCT)?;
-        Ok(Fields { after_name: parts.next.at, parts, owner, after_tag, last_name: NO_NAME })
+        let last_names = Group::after(NO_NAME);
+        Ok(Fields { after_name: parts.next.at, parts, owner, after_tag, last_names })
+    }
+
+    #[inline(always)]
+    fn add_name(&mut self, name: &'static str) -> Result<(), Fault> {
+        if self.last_names.is_full() {
+            let id = self.parts.next.encoder.names.id(self.owner, self.last_names)?;
+            self.last_names = Group::after(id);
+        }
+        self.last_names.push(name);
+        Ok(())
     }
 }
 
@@ -257,23 +268,23 @@ macro_rules! struct_traits {
             where
                 T: Serialize + ?Sized,
             {
-                self.last_name = self.parts.next.encoder.names.id(self.owner, self.last_name, name)?;
+                self.add_name(name)?;
                 let written = self.parts.write(value);
                 written.map(drop).map_err(move |fault| fault.in_part(Step::Field(name)))
             }
 
             #[inline]
             fn skip_field(&mut self, name: &'static str) -> Result<(), Fault> {
-                let encoder = &mut self.parts.next.encoder;
-                self.last_name = encoder.names.id(self.owner, self.last_name, name)?;
-                encoder.output.fill_in(self.after_tag, [Tag::SPARSE_STRUCT.0]);
+                self.add_name(name)?;
+                self.parts.next.encoder.output.fill_in(self.after_tag, [Tag::SPARSE_STRUCT.0]);
                 self.parts.put([Tag::SKIPPED.0]).map(drop)
             }
 
             #[inline(always)]
             fn end(self) -> Result<Written, Fault> {
                 let Value { encoder, at, .. } = self.parts.next;
-                encoder.output.fill_in(self.after_name, self.last_name.to_le_bytes());
+                let id = encoder.names.id(self.owner, self.last_names)?;
+                encoder.output.fill_in(self.after_name, id.to_le_bytes());
                 Ok(Written::up_to(at))
             }
         }

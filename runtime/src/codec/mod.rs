@@ -15,6 +15,7 @@ mod depth;
 mod encode;
 mod encode_compound;
 mod fault;
+mod huge_pages;
 mod names;
 mod output;
 mod rows;

@@ -7,10 +7,13 @@
 use std::ops::Range;
 
 use super::scalars::{Scalar, Window};
-use super::{Fault, Reason, Tag};
+use super::{Fault, Reason, Tag, huge_pages};
 
 /// The buffer is lengthened by no more than stays in the processor's cache.
 const MOST_AHEAD: usize = 16 << 10;
+
+/// No more is reserved on the word of an estimate.
+const MOST_RESERVED: usize = 1 << 30;
 
 /// The size of a long sequence is estimated from this many of its elements.
 pub(super) const SAMPLED: usize = 1024;
@@ -46,7 +49,7 @@ impl Output {
     pub(super) fn expect(&mut self, at: usize, count: usize) -> Result<(), Fault> {
         if count > MOST_AHEAD {
             self.check_limit(at.saturating_add(count))?;
-            self.bytes.reserve(count.min(1 << 30));
+            self.bytes.reserve(count.min(MOST_RESERVED));
         }
         Ok(())
     }
@@ -59,9 +62,10 @@ impl Output {
         let room = estimate
             .saturating_add(estimate / 16)
             .min(self.end.saturating_sub(sample.start))
-            .min(1 << 30);
+            .min(MOST_RESERVED);
         // The first parts may be the largest by far, so a refusal is no fault.
         let _ = self.bytes.try_reserve(room);
+        huge_pages::ask_for(self.bytes.spare_capacity_mut());
     }
 
     #[inline(always)]
@@ -119,7 +123,10 @@ impl Output {
     #[inline(never)]
     fn grow(&mut self, at: usize) -> Result<&mut Window, Fault> {
         self.check_limit(at)?;
-        self.bytes.resize(at + at.clamp(2 * size_of::<Window>(), MOST_AHEAD), 0);
+        let least = 2 * size_of::<Window>();
+        let spare = self.bytes.capacity() - at;
+        let ahead = at.clamp(least, MOST_AHEAD);
+        self.bytes.resize(at + if spare < least { ahead } else { ahead.min(spare) }, 0);
         Ok(self.bytes[at..].first_chunk_mut().expect("there is room for two windows"))
     }
 
@@ -127,8 +134,9 @@ impl Output {
     fn append(&mut self, at: usize, bytes: &[u8]) -> Result<(), Fault> {
         self.check_limit(at + bytes.len())?;
         self.bytes.truncate(at);
-        // With room for what follows, which would otherwise double a large buffer.
-        self.bytes.reserve(bytes.len() + MOST_AHEAD.min(at + bytes.len()));
+        // With room for a few more values, which would otherwise double a large buffer.
+        self.bytes.reserve(bytes.len() + 8 * size_of::<Window>());
+        huge_pages::ask_for(&mut self.bytes.spare_capacity_mut()[..bytes.len()]);
         self.bytes.extend_from_slice(bytes);
         Ok(())
     }

@@ -30,9 +30,13 @@ pub(super) trait Scalar: Encode + Decode<()> {
         encoder.into_writer().used
     }
 
+    /// Takes nothing from bytes that are wrong, and may take nothing near their end.
     #[inline(always)]
-    fn read(bytes: &mut &[u8]) -> Result<Self, Fault> {
-        decode(bytes)
+    fn read_quickly(bytes: &mut &[u8]) -> Option<Self> {
+        let mut rest = *bytes;
+        let value = decode(&mut rest).ok()?;
+        *bytes = rest;
+        Some(value)
     }
 }
 
@@ -57,14 +61,11 @@ macro_rules! integers {
             }
 
             #[inline(always)]
-            fn read(bytes: &mut &[u8]) -> Result<Self, Fault> {
-                if let Some((number, rest)) = read_number(bytes)
-                    && let Ok(value) = Self::try_from($from_wire(number))
-                {
-                    *bytes = rest;
-                    return Ok(value);
-                }
-                decode_out_of_line(bytes)
+            fn read_quickly(bytes: &mut &[u8]) -> Option<Self> {
+                let (number, rest) = read_number(bytes)?;
+                let value = Self::try_from($from_wire(number)).ok()?;
+                *bytes = rest;
+                Some(value)
             }
         }
     )*};
@@ -130,26 +131,21 @@ pub(super) fn wide(value: usize) -> [u8; 9] {
 
 #[inline(always)]
 pub(super) fn read<T: Scalar>(bytes: &mut &[u8]) -> Result<T, Fault> {
-    T::read(bytes)
+    T::read_quickly(bytes).map_or_else(|| read_slowly(bytes), Ok)
 }
 
 #[inline(always)]
-fn decode<T: Scalar>(bytes: &mut &[u8]) -> Result<T, Fault> {
-    T::decode(&mut DecoderImpl::new(Front(bytes), standard(), ())).map_err(describe)
+fn decode<T: Scalar>(bytes: &mut &[u8]) -> Result<T, DecodeError> {
+    T::decode(&mut DecoderImpl::new(Front(bytes), standard(), ()))
 }
 
 #[cold]
 #[inline(never)]
-fn decode_out_of_line<T: Scalar>(bytes: &mut &[u8]) -> Result<T, Fault> {
-    decode(bytes)
-}
-
-#[cold]
-fn describe(error: DecodeError) -> Fault {
-    match error {
+fn read_slowly<T: Scalar>(bytes: &mut &[u8]) -> Result<T, Fault> {
+    decode(bytes).map_err(|error| match error {
         DecodeError::UnexpectedEnd { .. } => Fault::ends_early(),
         _ => Fault::malformed("a scalar is out of its range"),
-    }
+    })
 }
 
 struct Filler<'a> {
