@@ -7,13 +7,16 @@
 
 mod peers;
 
+use std::borrow::Borrow;
 use std::collections::HashMap;
 use std::error::Error;
+use std::hash::{BuildHasher, Hash};
 use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 use std::{env, fs, thread};
 
+use compact_str::CompactString;
 use peers::Peers;
 use support::Rng;
 use udf_runtime::spark_connect::SparkSession;
@@ -37,8 +40,13 @@ const JOBS: [Job; 2] = [
     Job { name: "distance", rows: 300_000, columns: &["a", "b"], words: 8 },
 ];
 
-/// The first two only add up lengths: in Spark itself, and in a Rust UDF.
-const CONTENDERS: [&str; 6] = ["builtin", "transport", "rust", "java", "arrow", "python"];
+/// The first two only add up lengths: in Spark itself, and in a Rust UDF. `compact` is the Rust
+/// look-up with a [`CompactTable`].
+const CONTENDERS: [&str; 7] =
+    ["builtin", "transport", "rust", "compact", "java", "arrow", "python"];
+
+/// A short key lies in its entry, so a search waits for memory once and not twice.
+type CompactTable = foldhash::HashMap<CompactString, i64>;
 
 #[udf]
 fn main() -> Outcome<()> {
@@ -52,10 +60,14 @@ fn main() -> Outcome<()> {
     let table: HashMap<_, _> = (0..WORDS as i64).map(|n| (format!("w{n}"), n % 1000)).collect();
     let lines: Vec<_> = table.iter().map(|(word, score)| format!("{word} {score}\n")).collect();
     fs::write(folder.join("scores.txt"), lines.concat())?;
-    let scores = ctx.broadcast(table)?;
+    let compact: CompactTable = table.iter().map(|(word, score)| (word.into(), *score)).collect();
+    let (scores, compact) = (ctx.broadcast(table)?, ctx.broadcast(compact)?);
 
     #[udf]
     let lookup = |line: &str| score(scores.value(), line);
+    #[udf]
+    let compact_lookup = |line: &str| score(compact.value(), line);
+    ctx.register("compact_lookup", &compact_lookup)?;
     #[udf]
     let distance = |a: &str, b: &str| edit_distance(a, b);
     ctx.register("rust_lookup", &lookup)?;
@@ -82,19 +94,21 @@ fn main() -> Outcome<()> {
         compare(job, |contender, warms_up| {
             let view = if warms_up { "warm_up" } else { "input" };
             let query = format!("SELECT sum({}) FROM {view}", call(job, contender));
-            if !matches!(contender, "builtin" | "transport" | "rust") {
+            if !matches!(contender, "builtin" | "transport" | "rust" | "compact") {
                 return peers.total(&query);
             }
             let rows = session.sql(&query)?.collect()?;
             Ok(rows[0].get(0).and_then(|total| total.as_i64()).ok_or("the sum is null")?)
         })?;
     }
-    let alone = look_up_without_spark(scores.value());
-    println!("\nThe look-up's body alone, on two threads with no Spark: {alone:.2}");
+    if is_selected("lookup", &JOBS.map(|job| job.name)) {
+        let alone = look_up_without_spark(scores.value());
+        println!("\nThe look-up's body alone, on two threads with no Spark: {alone:.2}");
+    }
     Ok(session.stop()?)
 }
 
-fn score(table: &HashMap<String, i64>, line: &str) -> i64 {
+fn score(table: &HashMap<impl Borrow<str> + Hash + Eq, i64, impl BuildHasher>, line: &str) -> i64 {
     line.split_ascii_whitespace().filter_map(|word| table.get(word)).sum()
 }
 
@@ -162,6 +176,7 @@ fn call(job: &Job, contender: &str) -> String {
 fn compare(job: &Job, mut total: impl FnMut(&str, bool) -> Outcome<i64>) -> Outcome<()> {
     let contenders = CONTENDERS.into_iter();
     let contenders = contenders.filter(|name| *name == "rust" || is_selected(name, &CONTENDERS));
+    let contenders = contenders.filter(|name| *name != "compact" || job.name == "lookup");
     let mut results: Vec<_> = contenders.map(|name| (name, Vec::new(), 0)).collect();
     let mut first_results = [None; 2];
     for round in 0..=ROUNDS {
