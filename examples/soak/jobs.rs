@@ -51,7 +51,12 @@ pub fn run(ctx: &Context, jobs: u32, seed: u64) -> Result<Report, Box<dyn Error>
 
 /// Returns whether the process was still there.
 pub fn kill(id: u32) -> bool {
-    let mut command = Command::new("sh");
-    command.args(["-c", &format!("kill -KILL {id}")]).stderr(Stdio::null());
+    let mut command = Command::new(if cfg!(windows) { "taskkill" } else { "sh" });
+    if cfg!(windows) {
+        command.args(["/f", "/pid", &id.to_string()]);
+    } else {
+        command.args(["-c", &format!("kill -KILL {id}")]);
+    }
+    command.stdout(Stdio::null()).stderr(Stdio::null());
     command.status().is_ok_and(|status| status.success())
 }

@@ -16,7 +16,6 @@ mod limits;
 mod processes;
 mod story;
 mod values;
-#[cfg(unix)]
 mod workers;
 
 /// Two worker processes, and threads.

@@ -9,6 +9,13 @@ use udf_runtime::{ErrorKind, udf};
 
 use crate::{local, on_both, refused, unused_path};
 
+/// How each system says that a process exited with 0, was killed, or aborted.
+const ENDINGS: [&str; 3] = if cfg!(windows) {
+    ["exit code: 0", "exit code", "exit code: 0xc0000409"]
+} else {
+    ["exit status: 0", "SIGKILL", "SIGABRT"]
+};
+
 #[test]
 #[udf]
 fn a_batch_gets_four_attempts() {
@@ -40,7 +47,7 @@ fn a_batch_gets_four_attempts() {
             assert!(outcome.unwrap().into_iter().eq(10..110));
         } else {
             let text =
-                refused(outcome, ErrorKind::Worker, &["4 times", "SIGABRT", "the last words"]);
+                refused(outcome, ErrorKind::Worker, &["4 times", ENDINGS[2], "the last words"]);
             assert!(text.len() < 3000);
         }
         assert_eq!(ctx.map(&frail, [1]).unwrap(), [11]);
@@ -57,7 +64,7 @@ fn the_error_says_how_the_worker_ended() {
         1 => drop(soak::kill(process::id())),
         _ => drop(std::hint::black_box(Vec::<u8>::with_capacity(1 << 60))),
     };
-    for (way, words) in (0..).zip(["exit status: 0", "SIGKILL", "memory allocation of"]) {
+    for (way, words) in (0..).zip([ENDINGS[0], ENDINGS[1], "memory allocation of"]) {
         refused(ctx.map(&end, [way]), ErrorKind::Worker, &[words]);
     }
 }
@@ -74,6 +81,7 @@ fn a_worker_that_dies_while_idle_is_replaced() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "`taskkill` starts too slowly to catch a worker at work")]
 fn a_short_soak_loses_and_changes_no_row() {
     let report = soak::run(&local(2), 60, 1).unwrap();
     assert!(report.retries > 0, "{report}");

@@ -23,26 +23,33 @@ pub(crate) trait Linked {
 // The flags `R` and `no_dead_strip` keep the linker from dropping what no code refers to.
 #[cfg(not(any(target_os = "macos", target_os = "windows")))]
 macro_rules! in_section {
-    ($data:literal) => {
-        concat!(".pushsection udf_table,\"awR\"\n.balign 8\n", $data, "\n.popsection")
-    };
+    ($($rest:tt)*) => { data!(".pushsection udf_table,\"awR\"", $($rest)*) };
 }
 
 #[cfg(target_os = "macos")]
 macro_rules! in_section {
-    ($data:literal) => {
-        concat!(
-            ".pushsection __DATA,__udf_table,regular,no_dead_strip\n.balign 8\n",
-            $data,
-            "\n.popsection"
-        )
+    ($($rest:tt)*) => { data!(".pushsection __DATA,__udf_table,regular,no_dead_strip", $($rest)*) };
+}
+
+#[cfg(all(target_os = "windows", target_arch = "aarch64"))]
+macro_rules! in_section {
+    ($($rest:tt)*) => { data!(".pushsection .udf$m,\"dr\"", $($rest)*) };
+}
+
+// MinGW's linker has no such flag, so the `nop` refers to the entry. Intel's syntax drops a `$`.
+#[cfg(all(target_os = "windows", target_arch = "x86_64"))]
+macro_rules! in_section {
+    ($($rest:tt)*) => {
+        data!("nopl 2f(%rip)\n.pushsection .udf$m,\"dr\"", $($rest)*, options(att_syntax))
     };
 }
 
-#[cfg(target_os = "windows")]
-macro_rules! in_section {
-    ($data:literal) => {
-        concat!(".pushsection .udf$m,\"dr\"\n.balign 8\n", $data, "\n.popsection")
+macro_rules! data {
+    ($section:literal, $data:literal $($rest:tt)*) => {
+        asm!(
+            $section, ".balign 8", "2:", $data, ".popsection" $($rest)*,
+            options(nomem, nostack, preserves_flags)
+        )
     };
 }
 
@@ -52,16 +59,14 @@ pub(crate) fn link<T: Linked>() -> Describe {
     fn describe<T: Linked>() -> Description {
         T::describe()
     }
-    // SAFETY: the assembly has no instruction. It adds a pointer to a data section.
-    unsafe {
-        asm!(in_section!(".quad {}"), sym describe::<T>, options(nomem, nostack, preserves_flags));
-    }
+    // SAFETY: the assembly does nothing when it runs. It adds a pointer to a data section.
+    unsafe { in_section!(".quad {}", sym describe::<T>) };
     describe::<T>
 }
 
 pub(super) fn linked() -> impl Iterator<Item = Describe> {
     // SAFETY: as in `link`. The null entry makes the section exist in a program with no UDF.
-    unsafe { asm!(in_section!(".quad 0"), options(nomem, nostack, preserves_flags)) };
+    unsafe { in_section!(".quad 0") };
     let (start, stop) = bounds();
     let addresses = (start.expose_provenance()..stop.addr()).step_by(size_of::<Slot>());
     // SAFETY: the linker put the section between the bounds. It holds only aligned pointers to
