@@ -11,6 +11,8 @@ pub(crate) struct Progress {
     total: Option<usize>,
     started: Instant,
     drawn: Option<Instant>,
+    /// The widest line so far. Spaces wipe it, as an older Windows console knows no escape codes.
+    width: usize,
 }
 
 impl Progress {
@@ -21,28 +23,30 @@ impl Progress {
             total,
             started: Instant::now(),
             drawn: None,
+            width: 0,
         })
     }
 
     pub(crate) fn update(&mut self, done: usize) {
         if self.drawn.unwrap_or(self.started).elapsed() >= INTERVAL {
             self.drawn = Some(Instant::now());
-            draw(&line(self.name, done, self.total, self.started.elapsed()));
+            self.draw(&line(self.name, done, self.total, self.started.elapsed()));
         }
+    }
+
+    fn draw(&mut self, line: &str) {
+        self.width = self.width.max(line.len());
+        // A terminal that has gone away is no reason to fail the job.
+        let _ = stderr().write_all(format!("\r{line:0$}\r", self.width).as_bytes());
     }
 }
 
 impl Drop for Progress {
     fn drop(&mut self) {
         if self.drawn.is_some() {
-            draw("");
+            self.draw("");
         }
     }
-}
-
-fn draw(line: &str) {
-    // A terminal that has gone away is no reason to fail the job.
-    let _ = write!(stderr(), "\r\x1b[K{line}");
 }
 
 fn line(name: &str, done: usize, total: Option<usize>, elapsed: Duration) -> String {

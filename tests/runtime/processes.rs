@@ -112,4 +112,6 @@ fn progress_shows_on_a_terminal_only() {
     let screen =
         stdout_of(script.args(["--quiet", "--command", &format!("'{DRIVER}' slow"), "/dev/null"]));
     assert!(screen.contains("nap: ") && screen.contains(" of 8 rows ("), "{screen:?}");
+    let mut lines = screen.rsplit('\r').filter(|line| !line.is_empty());
+    assert_eq!(lines.next().unwrap(), " ".repeat(lines.next().unwrap().len()), "{screen:?}");
 }
