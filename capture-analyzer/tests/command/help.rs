@@ -28,6 +28,28 @@ fn completions_cover_the_flags_and_the_rules() {
     }
 }
 
+#[cfg(unix)]
+#[test]
+fn bash_completes_subcommands_flags_and_values() {
+    let project = Project::new(&[]);
+    project.write("script", project.run("completions bash").stdout);
+    let press_tab = r#"source ./script
+        function=$(complete -p cargo-udf | sed 's/.*-F \([^ ]*\).*/\1/')
+        COMP_WORDS=("$0" "$@") COMP_CWORD=$#
+        $function "$0" "${COMP_WORDS[$#]}" "${COMP_WORDS[$# - 1]}"
+        printf %s "${COMPREPLY[*]}""#;
+    for (typed, offered) in [
+        ("ch", "check"),
+        ("check --fo", "--format"),
+        ("check -D wi", "wide-capture"),
+        ("explain use", "use-after-destroy"),
+    ] {
+        let mut bash = project.command("bash");
+        let run = crate::Run::of(bash.args(["-c", press_tab, "cargo-udf"]).args(typed.split(' ')));
+        assert_eq!(run.stdout, offered, "{typed}: {}", run.stderr);
+    }
+}
+
 #[test]
 fn explain_takes_either_spelling_and_names_the_nearest_rule() {
     let project = Project::new(&[]);

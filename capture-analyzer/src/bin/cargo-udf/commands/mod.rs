@@ -37,12 +37,19 @@ pub fn run() -> Result<Outcome> {
         Command::Explain(options) => explain::run(&options),
         Command::Captures(options) => captures::run(&options),
         Command::Completions { shell } => {
-            // The generator panics on a closed pipe, so it writes to memory.
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "cargo-udf", &mut script);
-            terminal::print(|output| output.write_all(&script)).map(|()| Outcome::default())
+            let script = completions(shell);
+            terminal::print(|output| output.write_all(script.as_bytes()))?;
+            Ok(Outcome::default())
         }
     }
+}
+
+fn completions(shell: Shell) -> String {
+    // The generator panics on a closed pipe, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "cargo-udf", &mut script);
+    // For bash it spells the hyphen in two ways, and so would find no subcommand's flags.
+    String::from_utf8_lossy(&script).replace("cargo__subcmd__udf", "cargo__udf")
 }
 
 const EXAMPLES: &str = "\
