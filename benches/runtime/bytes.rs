@@ -41,6 +41,19 @@ struct Point {
     z: f32,
 }
 
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Count {
+    key: u32,
+    times: u8,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Color {
+    Red,
+    Green,
+    Blue,
+}
+
 pub fn large() {
     // With a level set, the warning about large captures goes to the logger, and there is none.
     log::set_max_level(log::LevelFilter::Error);
@@ -74,6 +87,10 @@ pub fn large() {
         );
         let point = |_| Point { x: rng.f32(), y: rng.f32(), z: rng.f32() };
         round_trip(label, "Vec<struct of 3 f32>", (0..bytes / 12).map(point).collect::<Vec<_>>());
+        let count = |_| Count { key: rng.u32(..), times: rng.u8(..) };
+        round_trip(label, "Vec<struct of u32, u8>", (0..bytes / 6).map(count).collect::<Vec<_>>());
+        let color = |_| [Color::Red, Color::Green, Color::Blue][rng.usize(..3)];
+        round_trip(label, "Vec<unit enum>", (0..bytes).map(color).collect::<Vec<_>>());
         round_trip(
             label,
             "HashMap<String, u32>",

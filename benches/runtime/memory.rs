@@ -17,29 +17,33 @@ pub fn report() {
         return println!("skipped: it needs Linux");
     }
     for (work, small) in [("stream", 10 * MB), ("map", 2 * MB), ("broadcast", 50 * MB)] {
-        let (small, large) = (run(work, small), run(work, small * 10));
+        let [small, large] = run(work, [small, small * 10]);
         let growth = |index: usize| verdict(large[index] / small[index], Some(12.0));
         println!("  tenfold: time {}, driver {}, worker {}", growth(0), growth(1), growth(2));
     }
-    run("broadcast", 1 << 30);
+    run("broadcast", [1 << 30]);
 }
 
-/// The best of three runs: seconds, then in MB the driver's peak, a worker's peak and its size after.
-fn run(work: &str, size: usize) -> [f64; 4] {
-    let once = |_| {
-        let line = stdout_of(Command::new(env::current_exe().unwrap()).args([
-            "--load",
-            work,
-            &size.to_string(),
-        ]));
-        serde_json::from_str::<[f64; 4]>(&line).unwrap()
-    };
-    let figures = (0..3).map(once).min_by(|left, right| left[0].total_cmp(&right[0])).unwrap();
-    let [seconds, driver, worker, after] = figures;
-    println!(
-        "{work:<9} {size:>10}: {seconds:.3} s; peak MB: driver {driver:.0}, worker {worker:.0}; worker afterwards {after:.0}"
-    );
-    figures
+/// The sizes take five turns. Each one's fastest gives seconds, then in MB the driver's peak, a
+/// worker's peak and its size afterwards.
+fn run<const N: usize>(work: &str, sizes: [usize; N]) -> [[f64; 4]; N] {
+    let mut best = [[f64::MAX; 4]; N];
+    for _ in 0..5 {
+        for (size, best) in sizes.iter().zip(&mut best) {
+            let mut load = Command::new(env::current_exe().unwrap());
+            let line = stdout_of(load.args(["--load", work, &size.to_string()]));
+            let figures: [f64; 4] = serde_json::from_str(&line).unwrap();
+            if figures[0] < best[0] {
+                *best = figures;
+            }
+        }
+    }
+    for (size, [seconds, driver, worker, after]) in sizes.iter().zip(best) {
+        println!(
+            "{work:<9} {size:>10}: {seconds:.3} s; peak MB: driver {driver:.0}, worker {worker:.0}; worker afterwards {after:.0}"
+        );
+    }
+    best
 }
 
 #[udf]
