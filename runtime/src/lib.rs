@@ -37,6 +37,7 @@ mod fuzz;
 mod generated;
 mod global;
 mod handles;
+mod huge_pages;
 mod job;
 mod limits;
 mod manifest;

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Error;
 use crate::codec::{Decoder, Fault, write_rows};
 use crate::dispatcher::{BatchSize, Dispatcher, Finished};
 use crate::handles::Handles;
 use crate::shipment::Subject;
+use crate::{Error, huge_pages};
 
 /// A batch leaves after this long, so that slow input does not hold back the rows before it.
 const LONGEST_FILL: Duration = Duration::from_millis(50);
@@ -50,6 +50,7 @@ impl<'ctx, Rows: Iterator<Item: Serialize>, Out: DeserializeOwned> Stream<'ctx, 
         let mut results = Vec::new();
         // The hint may be absurd, as for an endless input that a time limit will end.
         let _ = results.try_reserve(self.rows.size_hint().0.min(1 << 26));
+        huge_pages::ask_for(results.spare_capacity_mut());
         self.dispatcher.iter_mut().for_each(Dispatcher::keep_any_number_of_results);
         while self.append_next_batch(&mut results)? {}
         Ok(results)

@@ -15,7 +15,6 @@ mod depth;
 mod encode;
 mod encode_compound;
 mod fault;
-mod huge_pages;
 mod names;
 mod output;
 mod rows;

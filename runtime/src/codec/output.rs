@@ -7,7 +7,8 @@
 use std::ops::Range;
 
 use super::scalars::{Scalar, Window};
-use super::{Fault, Reason, Tag, huge_pages};
+use super::{Fault, Reason, Tag};
+use crate::huge_pages;
 
 /// The buffer is lengthened by no more than stays in the processor's cache.
 const MOST_AHEAD: usize = 16 << 10;

@@ -31,7 +31,7 @@ macro_rules! in_section {
     ($($rest:tt)*) => { data!(".pushsection __DATA,__udf_table,regular,no_dead_strip", $($rest)*) };
 }
 
-#[cfg(all(target_os = "windows", target_arch = "aarch64"))]
+#[cfg(all(target_os = "windows", not(target_arch = "x86_64")))]
 macro_rules! in_section {
     ($($rest:tt)*) => { data!(".pushsection .udf$m,\"dr\"", $($rest)*) };
 }

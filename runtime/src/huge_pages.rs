@@ -7,15 +7,16 @@ use std::mem::MaybeUninit;
 
 /// Only advice, for the whole huge pages within `room`, which is about to be written.
 #[cfg(target_os = "linux")]
-pub(crate) fn ask_for(room: &mut [MaybeUninit<u8>]) {
+pub(crate) fn ask_for<T>(room: &mut [MaybeUninit<T>]) {
     const HUGE_PAGE: usize = 2 << 20;
-    let aligned = room.get_mut(room.as_ptr().align_offset(HUGE_PAGE)..).unwrap_or_default();
-    let length = aligned.len() / HUGE_PAGE * HUGE_PAGE;
+    let start = room.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(room).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
     if length > 0 {
         // SAFETY: the range is within `room`, and this advice changes none of its contents.
-        unsafe { libc::madvise(aligned.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
+        unsafe { libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn ask_for(_: &mut [MaybeUninit<u8>]) {}
+pub(crate) fn ask_for<T>(_: &mut [MaybeUninit<T>]) {}
