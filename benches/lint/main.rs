@@ -35,7 +35,9 @@ fn main() {
 
     let in_one_function = [2_000, 20_000].map(workloads::one_function);
     for [small, large] in [[small, large], in_one_function] {
-        compare(&large.title, || run(&large), "a tenth of that", || run(&small), Some(12.0));
+        // One short run could fit into a quiet moment of the machine, which the long one cannot.
+        let ten_small = || (0..10).for_each(|_| run(&small));
+        compare(&large.title, || run(&large), "a tenth, ten times", ten_small, Some(1.2));
         if let [Some(small), Some(large)] = [small, large].map(|it| peak_megabytes(lint(&it))) {
             let growth = verdict(large / small, Some(12.0));
             println!("  peak memory: {large:.0} MB, and {small:.0} MB for a tenth: {growth}");
