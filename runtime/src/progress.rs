@@ -36,8 +36,9 @@ impl Progress {
 
     fn draw(&mut self, line: &str) {
         self.width = self.width.max(line.len());
+        let end = if line.is_empty() { "\r" } else { "" };
         // A terminal that has gone away is no reason to fail the job.
-        let _ = stderr().write_all(format!("\r{line:0$}\r", self.width).as_bytes());
+        let _ = stderr().write_all(format!("\r{line:0$}{end}", self.width).as_bytes());
     }
 }
 
