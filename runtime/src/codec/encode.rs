@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use super::depth::{Level, StackBase};
+use super::depth::{Level, MAX_DEPTH, StackBase};
 use super::encode_compound::{Entries, Fields, Sequence};
 use super::fault::Step;
 use super::names::{Group, NO_NAME, NameWriter, TABLE_FOLLOWS};
@@ -108,6 +108,7 @@ impl Written {
 impl<'a> Value<'a> {
     #[inline(always)]
     pub(super) fn pack(self) -> Packed<'a> {
+        const { assert!(MAX_DEPTH <= 0xfff, "a level has 12 bits") };
         let Value { encoder, at, level, implied } = self;
         let bits = (at as u64) << 20 | u64::from(level.0 & 0xfff) << 8 | u64::from(implied.0);
         Packed { encoder, bits }
