@@ -29,12 +29,12 @@ fn the_first_example_of_each_rule_has_its_fault_and_the_second_has_none() {
     for rule in rules() {
         let text = explain(&[&rule]);
         let examples = text.split("```rust\n").skip(1).map(|it| it.split("```").next().unwrap());
-        let [faulty, mended] = examples.collect::<Vec<_>>()[..] else { panic!("{text}") };
+        let [faulty, fixed] = examples.collect::<Vec<_>>()[..] else { panic!("{text}") };
         let name = rule.replace('-', "_");
-        for (kind, example) in [("faulty", faulty), ("mended", mended)] {
+        for (kind, example) in [("faulty", faulty), ("fixed", fixed)] {
             package.write(&format!("{kind}/{name}.rs"), program(example));
             let is_refused = matches!(&*rule, "unserializable-capture" | "unmarked-function");
-            if kind == "mended" || !is_refused {
+            if kind == "fixed" || !is_refused {
                 modules += &format!("#[path = \"../{kind}/{name}.rs\"] mod {kind}_{name};\n");
             }
         }

@@ -1,6 +1,6 @@
 //! Every rule runs on every file in `fixtures`, and the runtime judges the result.
 //!
-//! A line that has a finding ends in `//~ RULE`. After that, `fixed` says that `--fix` mends it,
+//! A line that has a finding ends in `//~ RULE`. After that, `fixed` says that `--fix` fixes it,
 //! and `handled` that the case expects the failure. No other line may have a finding.
 //!
 //! | Folder | Holds |

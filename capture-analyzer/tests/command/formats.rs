@@ -23,7 +23,7 @@ fn human_labels_the_life_of_the_broadcast_and_shows_the_block() {
     ];
     assert!(parts.iter().all(|part| text.contains(part)), "{text}");
     assert!(text.contains("{\n            let table = ctx.broadcast(1)?;"), "{text}");
-    assert!(text.ends_with("\nchecked 1 file: 1 error, 0 warnings; `--fix` mends 1\n"), "{text}");
+    assert!(text.ends_with("\nchecked 1 file: 1 error, 0 warnings; `--fix` fixes 1\n"), "{text}");
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn short_is_a_line_a_finding_and_then_the_summary() {
     let expected = format!(
         "a.rs:12:5: error[destroyed-capture]: {MESSAGE}\n\
          b.rs:5:31: warning[large-capture]: the UDF `look_up` captures `table`, which is at least 1.9 MiB\n\
-         checked 2 files: 1 error, 1 warning; `--fix` mends 1\n"
+         checked 2 files: 1 error, 1 warning; `--fix` fixes 1\n"
     );
     assert_eq!(project().run("check . --format short").stdout, expected);
 }

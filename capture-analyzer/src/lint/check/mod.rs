@@ -1,0 +1,112 @@
+//! One pass of the lint: from selected files to the findings that are reported.
+
+mod code_levels;
+
+use foldhash::HashMap;
+
+use crate::lint::levels::{self, Level, Levels};
+use crate::lint::load::{Overlay, load};
+use crate::lint::rules::Finding;
+use crate::lint::rules::{self, Check, Checker, Program, RULES};
+use crate::lint::semantic::{Id, Model};
+use crate::lint::source::{FileId, Site};
+use crate::lint::support::problem::Problem;
+use crate::lint::support::threads;
+use crate::lint::workspace::{Selection, Workspace};
+use crate::lint::{flow, syntax};
+use code_levels::CodeLevels;
+
+pub struct Report {
+    pub model: &'static Model,
+    /// By file and position. None is allowed.
+    pub findings: Vec<(Level, Finding)>,
+    pub problems: Vec<Problem>,
+}
+
+/// `flags` are the levels from the command line.
+pub fn run(
+    workspace: &mut Workspace,
+    selection: &Selection,
+    overlay: &Overlay,
+    flags: &Levels,
+) -> Report {
+    let mut problems = Vec::new();
+    let files = load(workspace, selection, overlay, syntax::lower, &mut problems);
+    let model: &Model = Box::leak(Box::new(Model::new(workspace, files)));
+    let checker = Checker { model, workspace };
+    let in_code = CodeLevels::new(model, &mut problems);
+
+    let level_of = |finding: &Finding| {
+        let sites = [Some(finding.primary.site), finding.udf, finding.inner];
+        let configured =
+            checker.settings(finding.primary.site.file).map(|settings| &settings.levels);
+        let default = rules::named(finding.rule).map_or(Level::Warn, |rule| rule.level);
+        levels::decide(finding.rule, default, |name| {
+            let in_code = in_code.get(name, sites.into_iter().flatten());
+            in_code.or(flags.get(name)).or_else(|| configured?.get(name))
+        })
+    };
+    let is_selected = |file: FileId| model.files[file].is_selected;
+    let mut findings: Vec<(Level, Finding)> = (find(checker).into_iter())
+        .filter(|finding| is_selected(finding.primary.site.file))
+        .map(|it| Finding { fix: it.fix.filter(|fix| is_selected(fix.file)), ..it })
+        .map(|finding| (level_of(&finding), finding))
+        .collect();
+    keep_most_specific(&mut findings);
+    findings.retain(|(level, _)| *level != Level::Allow);
+    let key = |finding: &Finding| {
+        let Site { file, span } = finding.primary.site;
+        (&model.source(file).name, span.start, finding.rule, finding.subject)
+    };
+    findings.sort_by_key(|(_, finding)| key(finding));
+    // A function that is run by itself and for each of its callers shows its faults each time.
+    findings.dedup_by(|(_, later), (_, first)| {
+        let is_same = key(later) == key(first);
+        if is_same && later.fix != first.fix {
+            first.fix = first.fix.take().filter(|_| later.fix.is_none());
+        }
+        is_same
+    });
+    Report { model, findings, problems }
+}
+
+fn find(checker: Checker) -> Vec<Finding> {
+    let functions: Vec<Id> = checker.model.functions().collect();
+    let results = threads::map(&functions, |id| {
+        let trace = flow::trace(checker.model, *id);
+        let mut findings = Vec::new();
+        for rule in RULES {
+            if let Check::Function(check) = rule.check {
+                check(checker, &trace, &mut findings);
+            }
+        }
+        (findings, rules::Summary::of(trace))
+    });
+    let (findings, summaries): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+    let mut findings: Vec<Finding> = findings.into_iter().flatten().collect();
+    let program = Program::new(checker.model, functions.into_iter().zip(summaries));
+    for rule in RULES {
+        if let Check::Program(check) = rule.check {
+            check(checker, &program, &mut findings);
+        }
+    }
+    findings
+}
+
+/// Of the findings about one capture, keeps those of the rule that comes first in [`RULES`]. A
+/// warning gives way to a rule that is denied, so that it cannot hide a failure.
+fn keep_most_specific(findings: &mut Vec<(Level, Finding)>) {
+    let rank = |finding: &Finding| RULES.iter().position(|rule| rule.name == finding.rule);
+    findings.sort_by_cached_key(|(_, finding)| rank(finding));
+    let mut chosen = HashMap::default();
+    for (level, finding) in findings.iter().filter(|(_, finding)| finding.subject.is_some()) {
+        let candidate = (*level, finding.rule);
+        let best = chosen.entry((finding.udf, finding.subject)).or_insert(candidate);
+        if (best.0, *level) == (Level::Warn, Level::Deny) {
+            *best = candidate;
+        }
+    }
+    findings.retain(|(_, finding)| {
+        chosen.get(&(finding.udf, finding.subject)).is_none_or(|best| best.1 == finding.rule)
+    });
+}

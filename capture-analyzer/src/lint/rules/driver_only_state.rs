@@ -1,0 +1,101 @@
+use foldhash::{HashMap, HashSet};
+
+use super::messages::the_udf;
+use super::{Check, Checker, Finding, Program, Rule};
+use crate::lint::flow::Action;
+use crate::lint::levels::Level;
+use crate::lint::semantic::{Id, Model, Type};
+use crate::lint::source::Site;
+
+pub static RULE: Rule = Rule {
+    name: "driver-only-state",
+    level: Level::Warn,
+    summary: "A UDF reads a static that only the driver sets",
+    explanation: r#"
+A static is not a capture. A worker has its own, and runs `main` only as far as `init`, so it never
+sees what the driver stores after that.
+
+```rust
+static LIMIT: AtomicUsize = AtomicUsize::new(0);
+LIMIT.store(10, Ordering::Relaxed);
+#[udf]
+let is_small = |n: usize| n < LIMIT.load(Ordering::Relaxed);
+```
+
+Read it on the driver and capture the value, or broadcast it.
+
+```rust
+static LIMIT: AtomicUsize = AtomicUsize::new(0);
+LIMIT.store(10, Ordering::Relaxed);
+let limit = LIMIT.load(Ordering::Relaxed);
+#[udf]
+let is_small = |n: usize| n < limit;
+```
+
+A static that is set before `init`, or that fills itself as a `LazyLock` or `get_or_init` does, is
+the same on every worker.
+"#,
+    check: Check::Program(check),
+};
+
+fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<Finding>) {
+    if program.functions.values().all(|summary| summary.static_reads.is_empty()) {
+        return;
+    }
+    let set_on_driver = set_only_on_driver(model, program);
+    let reads = program.functions.values().flat_map(|summary| &summary.static_reads);
+    for read in reads {
+        let Some(written) = set_on_driver.get(&read.global) else { continue };
+        let global = model.global(read.global);
+        let message = format!(
+            "{} reads the static `{}`, which only the driver sets",
+            the_udf(read.udf_name),
+            global.name
+        );
+        let finding =
+            Finding::new(RULE.name, message, read.sites[0], "a worker sees its initial value")
+                .inside(read.sites[1], "it is read here")
+                .label(*written, "the driver sets it here, after `init`")
+                .label(
+                    Site { file: read.global.file, span: global.span },
+                    "each process has its own",
+                )
+                .help("read it on the driver, and capture or broadcast the value");
+        findings.push(Finding { udf: Some(read.udf), subject: Some(read.sites[1]), ..finding });
+    }
+}
+
+/// Each such static, with the first place that sets it.
+fn set_only_on_driver(model: &Model, program: &Program) -> HashMap<Id, Site> {
+    let mut set_on_workers: HashSet<Id> =
+        program.functions.values().flat_map(|it| it.worker_writes.iter().copied()).collect();
+    let (mut on_driver, mut with_threads) = (Vec::new(), HashSet::default());
+    let tests = model.functions().filter(|id| model.function(*id).is_test);
+    for entry in program.mains.iter().copied().chain(tests) {
+        let all = program.with_callees(program.actions(entry).to_vec());
+        let has_workers = all.iter().any(|action| matches!(action, Action::StartsWorkers(_)));
+        if !has_workers && all.iter().any(|action| matches!(action, Action::StartsThreads)) {
+            with_threads.extend(writes(all).map(|(global, _)| global));
+        } else if program.actions(entry).iter().any(|action| program.may_initialize(action)) {
+            set_on_workers.extend(writes(program.before_init(entry)).map(|(global, _)| global));
+            on_driver.extend(writes(all));
+        }
+    }
+    // A library has no `main`, but a function that is given a context runs after `init`.
+    let jobs = model.functions().filter(|id| takes_context(model, *id)).map(Action::Calls);
+    let in_jobs = writes(program.with_callees(jobs.collect()));
+    on_driver.extend(in_jobs.filter(|(global, _)| !with_threads.contains(global)));
+    on_driver.into_iter().rev().filter(|(global, _)| !set_on_workers.contains(global)).collect()
+}
+
+fn takes_context(model: &Model, function: Id) -> bool {
+    let mut parameters = model.function(function).parameters.iter();
+    parameters.any(|it| matches!(model.type_of(function.file, &it.annotation), Type::Context))
+}
+
+fn writes(actions: Vec<Action>) -> impl Iterator<Item = (Id, Site)> {
+    actions.into_iter().filter_map(|action| match action {
+        Action::WritesStatic(global, site) => Some((global, site)),
+        _ => None,
+    })
+}

@@ -1,0 +1,67 @@
+//! What several rules say in the same way.
+
+use std::hash::Hash;
+
+use foldhash::HashSet;
+
+use super::Finding;
+use crate::lint::flow::{LateUse, Piece, Shipment, Trace, Udf, spell};
+use crate::lint::semantic::Model;
+use crate::lint::source::Site;
+
+/// Each capture of each UDF.
+pub fn shipments(trace: &Trace) -> impl Iterator<Item = (&Udf, &Shipment)> {
+    trace.udfs.iter().flat_map(|udf| udf.shipments.iter().map(move |shipment| (&**udf, shipment)))
+}
+
+/// "the UDF `keep`".
+pub fn the_udf(name: Option<&str>) -> String {
+    name.map_or_else(|| "the UDF".to_owned(), |name| format!("the UDF `{name}`"))
+}
+
+/// `config.limits`, or with a piece, `config.limits.table`.
+pub fn place(model: &Model, udf: &Udf, shipment: &Shipment, piece: Option<&Piece>) -> String {
+    let variable = model.function(udf.function).locals[shipment.capture.local].name.as_str();
+    let inside = piece.map_or(&[][..], |piece| &piece.fields);
+    let fields = shipment.capture.fields.iter().map(|field| field.as_str());
+    spell(&Vec::from_iter([variable].into_iter().chain(fields).chain(inside.iter().copied())))
+}
+
+/// Where the UDF takes the capture. It takes a shared scope just by being there.
+pub fn capture_site(udf: &Udf, shipment: &Shipment) -> Site {
+    let Site { file, span: head } = udf.defined.site;
+    Site {
+        file,
+        span: if shipment.capture.is_from_shared_scope { head } else { shipment.capture.span },
+    }
+}
+
+/// Makes `finding` one about this capture, of which only the most specific is reported.
+pub fn about_capture(finding: Finding, udf: &Udf, shipment: &Shipment) -> Finding {
+    Finding { udf: Some(udf.defined.site), subject: Some(capture_site(udf, shipment)), ..finding }
+}
+
+/// A finding at the use that fails, with the life of the broadcast around it.
+pub fn late_use(rule: &'static str, late: &LateUse, message: String, label: &str) -> Finding {
+    let destroyed = late.destroyed.site_beside(&late.used);
+    let used = late.used.site_beside(&late.destroyed);
+    // In `release(&table)?.value()`, the `destroy` is inside the use.
+    let in_earlier_round = destroyed.file == used.file && destroyed.span.end > used.span.end;
+    Finding::new(rule, message, used, label)
+        .label(late.made, "the broadcast is made here")
+        .label(
+            destroyed,
+            if in_earlier_round { "destroyed here, in an earlier round" } else { "destroyed here" },
+        )
+        .label(late.destroyed.site, "by this call")
+        .inside(late.used.site, "the call leads to this use")
+}
+
+/// One fault that shows several times is reported where it first does.
+pub fn first_of_each<'a, T, K: Hash + Eq>(
+    items: &'a [T],
+    key: impl Fn(&'a T) -> K,
+) -> impl Iterator<Item = &'a T> {
+    let mut seen = HashSet::default();
+    items.iter().filter(move |item| seen.insert(key(item)))
+}

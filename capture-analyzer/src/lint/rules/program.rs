@@ -1,0 +1,146 @@
+//! What the functions do when they are taken together: who calls whom, and what runs before `init`.
+
+use foldhash::{HashMap, HashSet};
+
+use crate::lint::flow::{Action, Trace};
+use crate::lint::semantic::{Id, Model};
+use crate::lint::source::Site;
+use crate::lint::syntax::{Item, Namespace};
+
+type Name = &'static str;
+
+pub struct Program {
+    pub functions: HashMap<Id, Summary>,
+    /// The `main` of each crate, in the order of the files.
+    pub mains: Vec<Id>,
+    /// The functions that may call `init`, however indirectly.
+    initializers: HashSet<Id>,
+    /// The names of those.
+    initializer_names: HashSet<Name>,
+}
+
+/// What is kept of a function's trace.
+pub struct Summary {
+    pub actions: Vec<Action>,
+    pub static_reads: Vec<StaticRead>,
+    /// The statics that its UDFs write.
+    pub worker_writes: Vec<Id>,
+}
+
+/// A UDF reads a static.
+pub struct StaticRead {
+    pub global: Id,
+    pub udf: Site,
+    pub udf_name: Option<Name>,
+    /// In the UDF's own body, then wherever that leads.
+    pub sites: [Site; 2],
+}
+
+impl Summary {
+    pub fn of(trace: Trace) -> Summary {
+        let mut summary =
+            Summary { actions: trace.actions, static_reads: Vec::new(), worker_writes: Vec::new() };
+        for udf in &trace.udfs {
+            let reads =
+                super::messages::first_of_each(&udf.effects.statics_read, |(global, _)| *global);
+            summary.static_reads.extend(reads.map(|(global, event)| StaticRead {
+                global: *global,
+                udf: udf.defined.site,
+                udf_name: udf.name,
+                sites: [event.site_beside(&udf.defined), event.site],
+            }));
+            summary.worker_writes.extend(&udf.effects.statics_written);
+        }
+        summary
+    }
+}
+
+impl Program {
+    pub fn new(model: &'static Model, functions: impl Iterator<Item = (Id, Summary)>) -> Program {
+        let mains = (0..model.files.len())
+            .filter(|file| model.is_crate_root(Id { file: *file, index: 0 }))
+            .filter_map(|file| {
+                match model.tree(file).scopes[0].get(Namespace::Values, "main")?.item {
+                    Item::Function(index) => Some(Id { file, index }),
+                    _ => None,
+                }
+            });
+        let mut program = Program {
+            functions: functions.collect(),
+            mains: mains.collect(),
+            initializers: HashSet::default(),
+            initializer_names: HashSet::default(),
+        };
+        program.find_initializers(model);
+        program
+    }
+
+    pub fn actions(&self, function: Id) -> &[Action] {
+        &self.functions[&function].actions
+    }
+
+    pub fn may_initialize(&self, action: &Action) -> bool {
+        match action {
+            Action::Initializes => true,
+            Action::Calls(callee) => self.initializers.contains(callee),
+            Action::MayCall(name) => self.initializer_names.contains(name),
+            _ => false,
+        }
+    }
+
+    /// What `function` does before it calls `init`, which is all it does if it never calls it.
+    pub fn before_init(&self, mut function: Id) -> Vec<Action> {
+        let mut before = Vec::new();
+        let mut entered = HashSet::default();
+        while entered.insert(function) {
+            let actions = self.actions(function);
+            let position = actions.iter().position(|action| self.may_initialize(action));
+            before.extend(&actions[..position.unwrap_or(actions.len())]);
+            if let Some(Action::Calls(callee)) = position.map(|position| actions[position]) {
+                function = callee;
+            }
+        }
+        self.with_callees(before)
+    }
+
+    /// `actions`, and those of every function that they are sure to reach.
+    pub fn with_callees(&self, mut actions: Vec<Action>) -> Vec<Action> {
+        let mut entered = HashSet::default();
+        let mut next = 0;
+        while let Some(action) = actions.get(next) {
+            if let Action::Calls(callee) = *action
+                && entered.insert(callee)
+            {
+                actions.extend(self.actions(callee));
+            }
+            next += 1;
+        }
+        actions
+    }
+
+    fn find_initializers(&mut self, model: &'static Model) {
+        let mut callers: HashMap<Result<Id, Name>, Vec<Id>> = HashMap::default();
+        let mut pending = Vec::new();
+        for (&function, summary) in &self.functions {
+            for action in &summary.actions {
+                match *action {
+                    Action::Initializes => pending.push(function),
+                    Action::Calls(callee) => callers.entry(Ok(callee)).or_default().push(function),
+                    Action::MayCall(name) => callers.entry(Err(name)).or_default().push(function),
+                    _ => {}
+                }
+            }
+        }
+        while let Some(function) = pending.pop() {
+            let name = &*model.function(function).name;
+            self.initializers.insert(function);
+            self.initializer_names.insert(name);
+            pending.extend(
+                [Ok(function), Err(name)]
+                    .iter()
+                    .filter_map(|callee| callers.remove(callee))
+                    .flatten(),
+            );
+        }
+    }
+}

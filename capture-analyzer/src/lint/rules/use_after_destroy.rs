@@ -1,0 +1,82 @@
+use super::messages::{capture_site, late_use, place, the_udf};
+use super::{Check, Checker, Finding, Rule};
+use crate::lint::flow::{LateUse, Shipment, Trace, Usage};
+use crate::lint::levels::Level;
+
+pub static RULE: Rule = Rule {
+    name: "use-after-destroy",
+    level: Level::Deny,
+    summary: "A broadcast is used after `destroy`",
+    explanation: r#"
+`destroy` acts on every clone of a handle. Reading, unpersisting or destroying it again, and running
+or serializing a UDF that reads it, then fail with `Attempted to use Broadcast(0) after it was
+destroyed`.
+
+```rust
+let table = ctx.broadcast(vec![10, 20])?;
+#[udf]
+let look_up = |at: usize| table.value()[at];
+table.destroy()?;
+ctx.map(&look_up, [0, 1])?;
+```
+
+Move the `destroy` below the last use. To free the workers' copies of a broadcast that is needed
+again later, call `unpersist`.
+
+```rust
+let table = ctx.broadcast(vec![10, 20])?;
+#[udf]
+let look_up = |at: usize| table.value()[at];
+ctx.map(&look_up, [0, 1])?;
+table.destroy()?;
+```
+
+`id`, `clone` and a `try_value` whose result is looked at are not uses.
+"#,
+    check: Check::Function(check),
+};
+
+/// Whether a destroyed handle in a UDF is this rule's. If not, it only came along.
+pub fn is_meant(shipment: &Shipment, piece: usize) -> bool {
+    shipment.pieces[piece].is_read
+}
+
+fn check(checker: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
+    findings.extend(trace.late_uses.iter().filter_map(|late| describe(checker, late)));
+}
+
+fn describe(Checker { model, .. }: Checker, late: &LateUse) -> Option<Finding> {
+    let finding = |message: &str, label| late_use(RULE.name, late, message.to_owned(), label);
+    let finding = match &late.usage {
+        Usage::Method("destroy") => {
+            let finding = finding("a broadcast is destroyed twice", "destroyed again here");
+            return Some(finding.help(
+                "keep one `destroy`, below the last use: it acts on every clone of the handle",
+            ));
+        }
+        Usage::Method("unpersist") => {
+            let finding =
+                finding("a broadcast is unpersisted after it was destroyed", "unpersisted here");
+            return Some(finding.help("remove this call, or move the `destroy` below it"));
+        }
+        Usage::Method(_) => finding("a broadcast is read after it was destroyed", "read here"),
+        Usage::Serialized => {
+            finding("a value that holds a destroyed broadcast is serialized", "serialized here")
+        }
+        Usage::Carried { udf, shipment, piece } => {
+            let shipment = Some(&udf.shipments[*shipment]).filter(|it| is_meant(it, *piece))?;
+            let piece = &shipment.pieces[*piece];
+            let place = place(model, udf, shipment, Some(piece));
+            let handle = if piece.is_in_udf {
+                format!("a broadcast through `{place}`")
+            } else {
+                format!("the broadcast `{place}`")
+            };
+            let message = format!("{} reads {handle} after it was destroyed", the_udf(udf.name));
+            let finding =
+                finding(&message, "this fails").label(capture_site(udf, shipment), "captured here");
+            Finding { udf: Some(udf.defined.site), ..finding }
+        }
+    };
+    Some(finding.help("move the `destroy` below the last use, or call `unpersist`, after which workers fetch the value again"))
+}

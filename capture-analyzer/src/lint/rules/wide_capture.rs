@@ -1,0 +1,131 @@
+use super::messages::{about_capture, capture_site, place, the_udf};
+use super::{Check, Checker, Finding, Rule};
+use crate::lint::fixes;
+use crate::lint::flow::{Piece, PieceKind, Shipment, Trace, Udf};
+use crate::lint::levels::Level;
+use crate::lint::semantic::Model;
+use crate::lint::source::Site;
+
+pub static RULE: Rule = Rule {
+    name: "wide-capture",
+    level: Level::Warn,
+    summary: "A UDF ships a broadcast, a collection or something unserializable that it never reads",
+    explanation: r#"
+A method call captures the whole of its receiver, and `capture = scope` captures what earlier UDFs
+did. A part that is never read still travels with every task. If it is a broadcast, the UDF also
+stops working when that is destroyed.
+
+```rust
+#[derive(Clone, Serialize, Deserialize)]
+struct Model {
+    bias: f64,
+    history: Vec<f64>,
+}
+impl Model {
+    fn shift(&self, x: f64) -> f64 {
+        x + self.bias
+    }
+}
+let model = Model { bias: 0.5, history: vec![0.1, 0.3] };
+#[udf]
+let shift = |x: f64| model.shift(x);
+```
+
+Name only what is read: a field is captured by itself. `--fix` writes a short method out in the
+place of its call, or puts a block around a variable that a shared scope would bring along.
+
+```rust
+#[derive(Clone, Serialize, Deserialize)]
+struct Model {
+    bias: f64,
+    history: Vec<f64>,
+}
+let model = Model { bias: 0.5, history: vec![0.1, 0.3] };
+#[udf]
+let shift = |x: f64| x + model.bias;
+```
+"#,
+    check: Check::Function(check),
+};
+
+/// Adds the advice, and the fix if there is one, that leaves the unread part of a capture behind.
+pub fn narrowing_advice(
+    model: &Model,
+    trace: &Trace,
+    udf: &Udf,
+    shipment: &Shipment,
+    finding: Finding,
+) -> Finding {
+    let whole = place(model, udf, shipment, None);
+    let (suggestion, help) = if shipment.capture.is_from_shared_scope {
+        match fixes::scoped_block(model, trace, udf, shipment.capture.local) {
+            Some(block) => (Some(block), format!("end the scope of `{whole}` before this UDF:")),
+            None => (
+                None,
+                format!(
+                    "put a block around `{whole}` and its uses that ends before this UDF, or leave out `capture = scope`"
+                ),
+            ),
+        }
+    } else {
+        match fixes::narrower_capture(model, udf, shipment) {
+            Some(narrower) => (Some(narrower), "capture only what is read:".to_owned()),
+            None => (None, format!("capture only what is read, and not all of `{whole}`")),
+        }
+    };
+    let (example, fix) = suggestion.map_or((None, None), |it| (Some(it.example), it.fix));
+    Finding { example, fix, ..finding.help(help) }
+}
+
+fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
+    for udf in &trace.udfs {
+        let mut has_named_scope = false;
+        for shipment in &udf.shipments {
+            let is_scope = shipment.capture.is_from_shared_scope;
+            let Some((piece, kind)) =
+                worst_unread(shipment).filter(|_| !(is_scope && has_named_scope))
+            else {
+                continue;
+            };
+            has_named_scope |= is_scope;
+            let (whole, part) =
+                (place(model, udf, shipment, None), place(model, udf, shipment, Some(piece)));
+            let shipped =
+                if is_scope { "a shared scope".to_owned() } else { format!("all of `{whole}`") };
+            let message =
+                format!("{} ships {shipped}, but never reads `{part}`, {kind}", the_udf(udf.name));
+            let finding = Finding::new(
+                RULE.name,
+                message,
+                capture_site(udf, shipment),
+                format!("this takes `{part}` along"),
+            )
+            .label(
+                Site { span: shipment.capture.span, ..udf.defined.site },
+                "an earlier UDF captures it here",
+            );
+            findings.push(about_capture(
+                narrowing_advice(model, trace, udf, shipment, finding),
+                udf,
+                shipment,
+            ));
+        }
+    }
+}
+
+fn worst_unread(shipment: &Shipment) -> Option<(&Piece, &'static str)> {
+    // What another UDF captures is reported at that UDF.
+    let is_part = |piece: &Piece| shipment.capture.is_from_shared_scope || !piece.fields.is_empty();
+    let unread = shipment
+        .pieces
+        .iter()
+        .filter(|piece| !piece.is_read && is_part(piece) && !piece.fields.contains(&"value()"));
+    let ranked = unread.filter_map(|piece| match piece.kind {
+        PieceKind::Resource(_) => Some((0, piece, "which cannot be serialized")),
+        PieceKind::Handle { .. } if piece.is_in_udf => Some((1, piece, "which holds a broadcast")),
+        PieceKind::Handle { .. } | PieceKind::SomeHandle => Some((1, piece, "a broadcast")),
+        PieceKind::Collection => Some((2, piece, "a collection")),
+        PieceKind::BroadcastValue(_) | PieceKind::Borrow => None,
+    });
+    ranked.min_by_key(|(rank, ..)| *rank).map(|(_, piece, kind)| (piece, kind))
+}

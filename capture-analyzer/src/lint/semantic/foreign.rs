@@ -1,0 +1,97 @@
+//! What the lint knows about crates whose sources it does not read.
+
+use std::sync::Arc;
+
+use super::{CellKind, Collection, Library, Type};
+use crate::lint::syntax::number_bytes;
+
+/// The types that belong to one process.
+const RESOURCES: &str = "File TcpStream TcpListener UdpSocket UnixStream UnixListener UnixDatagram \
+    Sender SyncSender Receiver UnboundedSender UnboundedReceiver JoinHandle Thread Child Stdin Stdout Stderr";
+
+impl Library {
+    pub(super) fn of_package(name: &str) -> Library {
+        match &*name.replace('-', "_") {
+            "udf_runtime" => Library::Runtime,
+            "std" | "core" | "alloc" | "ahash" | "async_channel" | "async_std" | "crossbeam"
+            | "crossbeam_channel" | "flume" | "hashbrown" | "indexmap" | "once_cell"
+            | "parking_lot" | "rustc_hash" | "tokio" => Library::Standard,
+            "bincode" | "postcard" | "rmp_serde" | "serde_json" | "serde_yaml" | "toml" => {
+                Library::Format
+            }
+            _ => Library::Other,
+        }
+    }
+
+    /// Whether a glob import from this library is taken to bring `name` in.
+    pub(super) fn exports(self, name: &str) -> bool {
+        match self {
+            Library::Runtime => {
+                matches!(name, "Broadcast" | "Context" | "Job" | "Udf" | "init" | "udf")
+            }
+            Library::Standard => {
+                standard_type(name, &[]).is_some()
+                    || matches!(name, "channel" | "sync_channel" | "spawn" | "exit" | "mpsc")
+            }
+            Library::Format | Library::Other => false,
+        }
+    }
+}
+
+pub(super) fn is_in_prelude(name: &str) -> bool {
+    number_bytes(name).is_some()
+        || matches!(
+            name,
+            "Some"
+                | "None"
+                | "Ok"
+                | "Err"
+                | "Option"
+                | "Result"
+                | "Vec"
+                | "String"
+                | "Box"
+                | "Clone"
+                | "Default"
+                | "drop"
+                | "bool"
+                | "str"
+        )
+}
+
+/// A pointer is the same as what it points to, since serde sends that.
+pub fn standard_type(name: &str, arguments: &[Type]) -> Option<Type> {
+    let argument = |position: usize| arguments.get(position).cloned().unwrap_or_default();
+    let inner = |position| Arc::new(argument(position));
+    Some(match name {
+        "bool" => Type::Bool,
+        "String" | "str" | "PathBuf" | "Path" => Type::Text,
+        "Option" | "Result" => Type::Optional(inner(0)),
+        "Box" | "Arc" | "Rc" | "Cow" | "Pin" | "LazyLock" | "Lazy" | "BufReader" | "BufWriter"
+        | "LineWriter" => argument(0),
+        "Vec" | "VecDeque" | "LinkedList" => Type::Collection(Collection::List, inner(0), None),
+        "HashSet" | "BTreeSet" | "BinaryHeap" | "IndexSet" | "FxHashSet" | "AHashSet" => {
+            Type::Collection(Collection::Set, inner(0), None)
+        }
+        "HashMap" | "BTreeMap" | "IndexMap" | "FxHashMap" | "AHashMap" => {
+            Type::Collection(Collection::Map, inner(1), None)
+        }
+        "Mutex" | "RwLock" | "RefCell" => Type::Cell(CellKind::Lock, inner(0)),
+        "OnceLock" | "OnceCell" => Type::Cell(CellKind::Once, inner(0)),
+        "Cell" => Type::Cell(CellKind::Plain, inner(0)),
+        _ if name.starts_with("Atomic") => Type::Cell(CellKind::Plain, Arc::new(Type::Number(1))),
+        _ => match RESOURCES.split_whitespace().find(|resource| *resource == name) {
+            Some(resource) => Type::Resource(resource),
+            None => Type::Number(number_bytes(name)?),
+        },
+    })
+}
+
+pub(super) fn runtime_type(name: &str, arguments: &[Type]) -> Option<Type> {
+    Some(match name {
+        "Context" => Type::Context,
+        "Udf" => Type::Udf,
+        "Broadcast" => Type::Broadcast(Arc::new(arguments.first().cloned().unwrap_or_default())),
+        _ => return None,
+    })
+}

@@ -1,0 +1,168 @@
+//! All the files, with their items indexed.
+
+use std::sync::OnceLock;
+
+use foldhash::{HashMap, HashSet};
+
+use super::module_tree::ModuleTree;
+use super::{Id, Library, Meaning, Owner, Type};
+use crate::lint::load::File;
+use crate::lint::source::{FileId, Source};
+use crate::lint::syntax::{Function, Global, Index, Name, Tree, TypeItem, TypeKind};
+use crate::lint::workspace::Workspace;
+
+pub struct Model {
+    pub files: Vec<File<Tree>>,
+    pub(super) modules: ModuleTree,
+    /// What each path and each annotation of each file means, once somebody has asked.
+    pub(super) meanings: Vec<Vec<OnceLock<Meaning>>>,
+    pub(super) types: Vec<Vec<OnceLock<Type>>>,
+    /// Methods and constants. A name that several `impl` blocks give the type is unknown.
+    members: HashMap<Owner, HashMap<Name, Meaning>>,
+    function_names: HashSet<Name>,
+    /// Whether a call of a macro could be one of `init`.
+    pub macros_may_initialize: bool,
+    /// The types whose serde traits are written by hand, and so may send anything.
+    serialized_by_hand: HashSet<Id>,
+}
+
+impl Model {
+    pub fn new(workspace: &Workspace, files: Vec<File<Tree>>) -> Model {
+        let functions = files.iter().flat_map(|file| &file.digest.functions);
+        let mut model = Model {
+            modules: ModuleTree::new(workspace, &files),
+            meanings: files
+                .iter()
+                .map(|it| vec![OnceLock::new(); it.digest.path_count as usize])
+                .collect(),
+            types: files
+                .iter()
+                .map(|it| vec![OnceLock::new(); it.digest.annotation_count as usize])
+                .collect(),
+            members: HashMap::default(),
+            function_names: functions.map(|function| function.name.clone()).collect(),
+            macros_may_initialize: files.iter().any(|file| file.digest.may_hide_init),
+            serialized_by_hand: HashSet::default(),
+            files,
+        };
+        model.resolve_globs();
+        model.index_members();
+        model
+    }
+
+    pub fn source(&self, file: FileId) -> &Source {
+        &self.files[file].source
+    }
+
+    pub fn tree(&self, file: FileId) -> &Tree {
+        &self.files[file].digest
+    }
+
+    pub fn function(&self, id: Id) -> &Function {
+        &self.tree(id.file).functions[id.index as usize]
+    }
+
+    pub fn type_item(&self, id: Id) -> &TypeItem {
+        &self.tree(id.file).types[id.index as usize]
+    }
+
+    pub fn global(&self, id: Id) -> &Global {
+        &self.tree(id.file).globals[id.index as usize]
+    }
+
+    pub fn functions(&self) -> impl Iterator<Item = Id> {
+        let counts = self.files.iter().map(|file| file.digest.functions.len() as Index).enumerate();
+        counts.flat_map(|(file, count)| (0..count).map(move |index| Id { file, index }))
+    }
+
+    pub fn method(&self, owner: Owner, name: &str) -> Option<Id> {
+        if let Meaning::Function(id) = self.member_of(owner, name)? { Some(*id) } else { None }
+    }
+
+    pub(super) fn member_of(&self, owner: Owner, name: &str) -> Option<&Meaning> {
+        self.members.get(&owner)?.get(name)
+    }
+
+    pub fn declares_function(&self, name: &str) -> bool {
+        self.function_names.contains(name)
+    }
+
+    /// Whether shipping a value of this type means shipping its fields.
+    pub fn is_sent_field_by_field(&self, id: Id) -> bool {
+        !self.type_item(id).is_converted && !self.serialized_by_hand.contains(&id)
+    }
+
+    fn index_members(&mut self) {
+        let mut members: HashMap<Owner, HashMap<Name, Meaning>> = HashMap::default();
+        let mut provided = Vec::new();
+        for (file, loaded) in self.files.iter().enumerate() {
+            for block in &loaded.digest.impls {
+                let Some(owner) = self.owner(
+                    &self.through_aliases(&Meaning::Type(Id { file, index: block.self_type })),
+                ) else {
+                    continue;
+                };
+                let id = |index: &Index| Id { file, index: *index };
+                let methods = block
+                    .functions
+                    .iter()
+                    .map(id)
+                    .map(|id| (self.function(id).name.clone(), Meaning::Function(id)));
+                let constants = block
+                    .constants
+                    .iter()
+                    .map(id)
+                    .map(|id| (self.global(id).name.clone(), Meaning::Global(id)));
+                for (name, meaning) in methods.chain(constants) {
+                    members
+                        .entry(owner)
+                        .or_default()
+                        .entry(name)
+                        .and_modify(|it| *it = Meaning::Unknown)
+                        .or_insert(meaning);
+                }
+                let Some(path) = &block.trait_path else { continue };
+                if let (Owner::Declared(id), "Serialize" | "Deserialize") = (owner, path.last()) {
+                    self.serialized_by_hand.insert(id);
+                }
+                if let Meaning::Type(id) = *self.type_meaning(file, path)
+                    && let TypeKind::Trait(functions) = &self.type_item(id).kind
+                {
+                    provided.extend(functions.iter().map(|&index| (owner, Id { index, ..id })));
+                }
+            }
+        }
+        for (owner, id) in provided {
+            let name = self.function(id).name.clone();
+            members.entry(owner).or_default().entry(name).or_insert(Meaning::Function(id));
+        }
+        self.members = members;
+    }
+
+    pub(super) fn owner(&self, meaning: &Meaning) -> Option<Owner> {
+        match (meaning, meaning.foreign()) {
+            (Meaning::Type(id), _) => Some(Owner::Declared(*id)),
+            (_, Some((Library::Runtime, _, "Broadcast"))) => Some(Owner::Broadcast),
+            (_, Some((Library::Runtime, _, "Context"))) => Some(Owner::Context),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+impl Model {
+    /// The model of one file that lies in no package.
+    pub(crate) fn of_text(text: &str) -> Model {
+        use crate::lint::{levels::RuleNames, syntax::lower};
+
+        let source = Source::new("main.rs".as_ref(), text.to_owned());
+        let digest = lower(&source, syn::parse_file(text).unwrap());
+        let modules = HashMap::default();
+        let file = File { source, package: None, is_selected: true, modules, digest };
+        Model::new(&Workspace::new(RuleNames(Vec::new())), vec![file])
+    }
+
+    pub(crate) fn function_named(&self, name: &str) -> Id {
+        self.functions().find(|id| self.function(*id).name == name).unwrap()
+    }
+}

@@ -1,0 +1,302 @@
+//! Expressions.
+
+use crate::captures::{self, Certainty, Reason, assigns};
+use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
+use syn::{BinOp, Expr as Syn, Lit, Member, RangeLimits, UnOp};
+
+use super::{Lowerer, elements};
+use crate::lint::source::Span;
+use crate::lint::syntax::{
+    Capture, Closure, Expr, ExprKind as Kind, Literal, MethodCall, Operator, Pattern,
+    StructLiteral, Udf, methods, number_bytes,
+};
+
+impl Lowerer<'_> {
+    pub(super) fn expr(&mut self, expr: &Syn) -> Expr {
+        self.body.size += 1;
+        let (kind, span) = match expr {
+            Syn::Path(path) => self.path_expr(path),
+            Syn::Lit(literal) => {
+                let (literal, span) = self.literal(&literal.lit);
+                (Kind::Literal(literal), span)
+            }
+            Syn::MethodCall(call) => self.method_call(call),
+            Syn::Call(call) => {
+                let callee = self.boxed(&call.func);
+                let span = self.until(callee.span, call.paren_token.span.close());
+                (Kind::Call(callee, self.exprs(&call.args)), span)
+            }
+            Syn::Field(field) => {
+                let base = self.boxed(&field.base);
+                let span = match &field.member {
+                    Member::Named(name) => self.until(base.span, name.span()),
+                    Member::Unnamed(index) => self.until(base.span, index.span),
+                };
+                (Kind::Field(base, self.member(&field.member)), span)
+            }
+            Syn::Index(index) => {
+                let parts = self.pair(&index.expr, &index.index);
+                let span = self.until(parts[0].span, index.bracket_token.span.close());
+                (Kind::Index(parts), span)
+            }
+            Syn::Try(attempt) => {
+                let inner = self.boxed(&attempt.expr);
+                let span = self.until(inner.span, attempt.question_token.span);
+                (Kind::Try(inner), span)
+            }
+            Syn::Await(wait) => {
+                let inner = self.expr(&wait.base);
+                (inner.kind, self.until(inner.span, wait.await_token.span))
+            }
+            Syn::Reference(borrow) => {
+                let (place, is_mutable) = (self.boxed(&borrow.expr), borrow.mutability.is_some());
+                self.body.changed.extend(place.root().filter(|_| is_mutable));
+                let span = self.from(borrow.and_token.span, place.span);
+                (Kind::Borrow { is_mutable, place }, span)
+            }
+            Syn::Unary(unary) => self.unary(unary),
+            Syn::Binary(binary) if !assigns(binary.op) => {
+                let sides = self.pair(&binary.left, &binary.right);
+                let span = sides[0].span.to(sides[1].span);
+                (Kind::Binary(operator(binary.op), sides), span)
+            }
+            Syn::Binary(binary) => self.assignment(&binary.left, &binary.right, true),
+            Syn::Assign(assign) => self.assignment(&assign.left, &assign.right, false),
+            Syn::Cast(cast) => {
+                let inner = self.expr(&cast.expr);
+                let span = self.until(inner.span, cast.ty.span());
+                (Kind::Cast(Box::new((inner, self.annotation(&cast.ty)))), span)
+            }
+            Syn::Range(range) => self.range(range),
+            Syn::Paren(inner) => {
+                (self.expr(&inner.expr).kind, self.span(inner.paren_token.span.join()))
+            }
+            Syn::Tuple(tuple) => {
+                (Kind::Tuple(self.exprs(&tuple.elems)), self.span(tuple.paren_token.span.join()))
+            }
+            Syn::Array(array) => (
+                Kind::List { items: self.exprs(&array.elems), is_array: true },
+                self.span(array.bracket_token.span.join()),
+            ),
+            Syn::Repeat(repeat) => {
+                let parts = self.pair(&repeat.expr, &repeat.len);
+                (
+                    Kind::Repeat { parts, is_array: true },
+                    self.span(repeat.bracket_token.span.join()),
+                )
+            }
+            Syn::Struct(literal) => self.struct_literal(literal),
+            Syn::Macro(call) => return self.macro_call(&call.mac),
+            Syn::Closure(closure) => self.closure(closure),
+            other => self.control_flow(other),
+        };
+        Expr { kind, span }
+    }
+
+    pub(super) fn exprs<P>(&mut self, exprs: &Punctuated<Syn, P>) -> Vec<Expr> {
+        let mut lowered = Vec::with_capacity(exprs.len());
+        lowered.extend(elements(exprs).map(|expr| self.expr(expr)));
+        lowered
+    }
+
+    pub(super) fn pair(&mut self, first: &Syn, second: &Syn) -> Box<[Expr; 2]> {
+        Box::new([self.expr(first), self.expr(second)])
+    }
+
+    pub(super) fn literal(&self, literal: &Lit) -> (Literal, Span) {
+        let span = self.span(literal.span());
+        let lowered = match literal {
+            Lit::Int(number) => Literal::Number {
+                bytes: number_bytes(number.suffix()).unwrap_or(1),
+                value: number
+                    .base10_digits()
+                    .parse()
+                    .ok()
+                    .filter(|_| !number.suffix().starts_with('f')),
+            },
+            Lit::Float(number) => {
+                Literal::Number { bytes: number_bytes(number.suffix()).unwrap_or(4), value: None }
+            }
+            Lit::Bool(truth) => Literal::Bool(truth.value),
+            Lit::Str(text) => {
+                Literal::Text { bytes: self.text_length(span, || text.value().len()) }
+            }
+            Lit::ByteStr(bytes) => Literal::Bytes { bytes: bytes.value().len() as u64 },
+            Lit::Char(_) => Literal::Number { bytes: 4, value: None },
+            _ => Literal::Number { bytes: 1, value: None },
+        };
+        (lowered, span)
+    }
+
+    fn text_length(&self, literal: Span, unescaped: impl FnOnce() -> usize) -> u64 {
+        let plain =
+            self.source.slice(literal).strip_prefix('"').filter(|text| !text.contains('\\'));
+        plain.map_or_else(unescaped, |text| text.len().saturating_sub(1)) as u64
+    }
+
+    pub(super) fn boxed(&mut self, expr: &Syn) -> Box<Expr> {
+        Box::new(self.expr(expr))
+    }
+
+    pub(super) fn from(&self, first: proc_macro2::Span, last: Span) -> Span {
+        Span { start: self.start(first), end: last.end }
+    }
+
+    pub(super) fn until(&self, first: Span, last: proc_macro2::Span) -> Span {
+        Span { start: first.start, end: self.end(last) }
+    }
+
+    fn path_expr(&mut self, path: &syn::ExprPath) -> (Kind, Span) {
+        if let Some(qualified) = &path.qself {
+            return (
+                Kind::Other(Vec::new()),
+                self.from(qualified.lt_token.span, self.span(path.path.span())),
+            );
+        }
+        if let Some((name, span)) = path.path.get_ident().map(|ident| self.spanned_name(ident))
+            && let Some(local) = self.mention(name, span)
+        {
+            return (Kind::Local(local), span);
+        }
+        let (path, span) = self.path(&path.path);
+        (Kind::Path(Box::new(path)), span)
+    }
+
+    fn method_call(&mut self, call: &syn::ExprMethodCall) -> (Kind, Span) {
+        let mut arguments = Vec::with_capacity(call.args.len() + 1);
+        arguments.push(self.expr(&call.receiver));
+        arguments.extend(elements(&call.args).map(|argument| self.expr(argument)));
+        let (name, name_span) = self.spanned_name(&call.method);
+        let whole = self.until(arguments[0].span, call.paren_token.span.close());
+        let root = arguments[0].root();
+        let changed =
+            root.filter(|root| self.body.locals[*root].can_change && !methods::only_reads(name));
+        self.body.changed.extend(changed);
+        let is_beside_receiver = root.is_some() && name_span.start == arguments[0].span.end + 1;
+        let span = if is_beside_receiver { whole } else { name_span.to(whole) };
+        let turbofish =
+            call.turbofish.as_ref().and_then(|it| self.type_arguments(it).into_iter().next());
+        let call = MethodCall {
+            name: name.into(),
+            arguments,
+            turbofish: turbofish.map(|it| Box::new(self.annotate(it))),
+            span,
+        };
+        (Kind::Method(Box::new(call)), whole)
+    }
+
+    fn unary(&mut self, unary: &syn::ExprUnary) -> (Kind, Span) {
+        let operand = self.boxed(&unary.expr);
+        let (span, kind) = match unary.op {
+            UnOp::Deref(token) => (self.from(token.span, operand.span), Kind::Deref(operand)),
+            UnOp::Not(token) => (self.from(token.span, operand.span), Kind::Not(operand)),
+            other => {
+                let span = self.from(other.span(), operand.span);
+                let zero = Kind::Literal(Literal::Number { bytes: 1, value: Some(0) });
+                let sides = [Expr { kind: zero, span: Span::empty_at(span.start) }, *operand];
+                (span, Kind::Binary(Operator::Subtract, Box::new(sides)))
+            }
+        };
+        (kind, span)
+    }
+
+    fn assignment(&mut self, target: &Syn, value: &Syn, is_compound: bool) -> (Kind, Span) {
+        let sides = self.pair(target, value);
+        sides[0].walk(&mut |part| {
+            self.body.changed.extend(part.root());
+            part.root().is_none()
+        });
+        let span = sides[0].span.to(sides[1].span);
+        (Kind::Assign { is_compound, sides }, span)
+    }
+
+    fn range(&mut self, range: &syn::ExprRange) -> (Kind, Span) {
+        let [start, end] =
+            [&range.start, &range.end].map(|bound| bound.as_ref().map(|it| self.boxed(it)));
+        let (dots, is_inclusive) = match range.limits {
+            RangeLimits::HalfOpen(dots) => {
+                (self.until(self.span(dots.spans[0]), dots.spans[1]), false)
+            }
+            RangeLimits::Closed(dots) => {
+                (self.until(self.span(dots.spans[0]), dots.spans[2]), true)
+            }
+        };
+        let span =
+            start.as_ref().map_or(dots, |it| it.span).to(end.as_ref().map_or(dots, |it| it.span));
+        (Kind::Range { start, end, is_inclusive }, span)
+    }
+
+    fn struct_literal(&mut self, literal: &syn::ExprStruct) -> (Kind, Span) {
+        let (path, start) = self.path(&literal.path);
+        let fields =
+            literal.fields.iter().map(|field| (self.member(&field.member), self.expr(&field.expr)));
+        let fields = fields.collect();
+        let rest = literal.rest.as_ref().map(|rest| self.expr(rest));
+        let span = self.until(start, literal.brace_token.span.close());
+        (Kind::Struct(Box::new(StructLiteral { path, fields, rest })), span)
+    }
+
+    fn closure(&mut self, closure: &syn::ExprClosure) -> (Kind, Span) {
+        let first_token = (closure.lifetimes.as_ref().map(|bound| bound.for_token.span))
+            .or(closure.asyncness.map(|token| token.span))
+            .or(closure.capture.map(|token| token.span))
+            .unwrap_or(closure.inputs_begin.span);
+        let head = Span { start: self.start(first_token), end: self.end(closure.inputs_end.span) };
+        let udf = self.udfs.remove(&head.start).map(|analysis| self.udf(&analysis, head));
+        let ((parameters, body), repetition) = self.repeated(|it| {
+            let parameters: Vec<Pattern> =
+                elements(&closure.inputs).map(|input| it.pattern(input)).collect();
+            (parameters, it.expr(&closure.body))
+        });
+        let span = head.to(body.span);
+        self.note_levels(&closure.attrs, span);
+        (Kind::Closure(Box::new(Closure { parameters, body, head, repetition, udf })), span)
+    }
+
+    fn udf(&mut self, analysis: &captures::Closure, head: Span) -> Udf {
+        if !analysis.in_marked_item {
+            self.tree.unmarked_udfs.push(head);
+        }
+        let captures = analysis.shipped().filter_map(|capture| {
+            let place = &capture.place;
+            let declaration = self.span(place.declared_at);
+            let local =
+                *self.body.visible.get(self.source.slice(declaration).trim_start_matches("r#"))?;
+            // A local macro can name a variable that has since been shadowed.
+            let is_known = self.body.locals[local].span == declaration
+                && place.certainty != Certainty::LikelyConstant;
+            is_known.then(|| Capture {
+                local,
+                fields: place.fields().map(|field| self.member(field)).collect(),
+                span: self.span(place.root.span()),
+                is_from_shared_scope: capture.reason == Reason::SharedScope,
+            })
+        });
+        Udf {
+            captures: captures.collect(),
+            name: analysis.name.as_ref().map(|name| self.name(name)),
+        }
+    }
+}
+
+fn operator(operator: BinOp) -> Operator {
+    match operator {
+        BinOp::Add(_) => Operator::Add,
+        BinOp::Sub(_) => Operator::Subtract,
+        BinOp::Mul(_) => Operator::Multiply,
+        BinOp::Div(_) => Operator::Divide,
+        BinOp::Rem(_) => Operator::Remainder,
+        BinOp::Shl(_) => Operator::ShiftLeft,
+        BinOp::Shr(_) => Operator::ShiftRight,
+        BinOp::And(_) => Operator::And,
+        BinOp::Or(_) => Operator::Or,
+        BinOp::Lt(_) => Operator::Compare([true, false, false]),
+        BinOp::Le(_) => Operator::Compare([true, true, false]),
+        BinOp::Eq(_) => Operator::Compare([false, true, false]),
+        BinOp::Ne(_) => Operator::Compare([true, false, true]),
+        BinOp::Ge(_) => Operator::Compare([false, true, true]),
+        BinOp::Gt(_) => Operator::Compare([false, false, true]),
+        _ => Operator::Bitwise,
+    }
+}
