@@ -41,7 +41,9 @@ fn the_first_example_of_each_rule_has_its_fault_and_the_second_has_none() {
         expected.push((format!("faulty/{name}.rs"), rule));
     }
     // Before they are modules, each is a program by itself.
-    let found = check(&package.folder, &[]).into_iter().map(|it| (it.file, it.rule));
+    let found = check(&package.folder, &["-W", "untracked-broadcast"])
+        .into_iter()
+        .map(|it| (it.file, it.rule));
     expected.sort();
     assert_eq!(found.collect::<Vec<_>>(), expected);
 

@@ -17,7 +17,7 @@ use crate::lint::{flow, syntax};
 use code_levels::CodeLevels;
 
 pub struct Report {
-    pub model: &'static Model,
+    pub model: Model,
     /// By file and position. None is allowed.
     pub findings: Vec<(Level, Finding)>,
     pub problems: Vec<Problem>,
@@ -32,9 +32,9 @@ pub fn run(
 ) -> Report {
     let mut problems = Vec::new();
     let files = load(workspace, selection, overlay, syntax::lower, &mut problems);
-    let model: &Model = Box::leak(Box::new(Model::new(workspace, files)));
-    let checker = Checker { model, workspace };
-    let in_code = CodeLevels::new(model, &mut problems);
+    let model = Model::new(workspace, files);
+    let checker = Checker { model: &model, workspace };
+    let in_code = CodeLevels::new(&model, &mut problems);
 
     let level_of = |finding: &Finding| {
         let sites = [Some(finding.primary.site), finding.udf, finding.inner];
@@ -76,7 +76,7 @@ fn find(checker: Checker) -> Vec<Finding> {
         let trace = flow::trace(checker.model, *id);
         let mut findings = Vec::new();
         for rule in RULES {
-            if let Check::Function(check) = rule.check {
+            if let Check::Function(check) | Check::Both(check, _) = rule.check {
                 check(checker, &trace, &mut findings);
             }
         }
@@ -86,7 +86,7 @@ fn find(checker: Checker) -> Vec<Finding> {
     let mut findings: Vec<Finding> = findings.into_iter().flatten().collect();
     let program = Program::new(checker.model, functions.into_iter().zip(summaries));
     for rule in RULES {
-        if let Check::Program(check) = rule.check {
+        if let Check::Program(check) | Check::Both(_, check) = rule.check {
             check(checker, &program, &mut findings);
         }
     }

@@ -1,6 +1,6 @@
 //! Judges whether statements can move into a block, where their variables end sooner.
 
-use crate::lint::flow::{Shape, Trace, Udf};
+use crate::lint::flow::{Trace, Udf, VariableKind};
 use crate::lint::semantic::{Meaning, Model};
 use crate::lint::source::{FileId, Span};
 use crate::lint::syntax::{Expr, ExprKind, Function, LocalId, Statement, StatementKind, methods};
@@ -9,8 +9,8 @@ pub struct Lifetimes<'a> {
     /// What the statements declare.
     pub variables: Vec<Variable<'a>>,
     model: &'a Model,
-    trace: &'a Trace,
-    udf: &'a Udf,
+    trace: &'a Trace<'a>,
+    udf: &'a Udf<'a>,
     function: &'a Function,
     statements: &'a [Statement],
     span: Span,
@@ -39,8 +39,8 @@ impl<'a> Lifetimes<'a> {
     /// `statements` cover `span`, in the function that defines `udf`.
     pub fn new(
         model: &'a Model,
-        trace: &'a Trace,
-        udf: &'a Udf,
+        trace: &'a Trace<'a>,
+        udf: &'a Udf<'a>,
         statements: &'a [Statement],
         span: Span,
     ) -> Self {
@@ -52,8 +52,8 @@ impl<'a> Lifetimes<'a> {
             let is_free = value.as_ref().is_some_and(|value| {
                 let is_copied = |local| {
                     matches!(
-                        (&value.kind, it.shape(local)),
-                        (ExprKind::Deref(_), Shape::Number { .. } | Shape::Bool(_))
+                        (&value.kind, it.kind(local)),
+                        (ExprKind::Deref(_), VariableKind::Scalar)
                     )
                 };
                 let is_typed = |local: LocalId| {
@@ -125,7 +125,7 @@ impl<'a> Lifetimes<'a> {
         variable.value.is_some_and(|value| {
             let is_time = matches!(&value.kind, ExprKind::Call(callee, _) if matches!(&callee.kind, ExprKind::Path(path) if path.last() == "now"));
             let may_lock = calls(value, &["lock", "read", "write", "borrow_mut"]);
-            is_time || self.is_runtime_result(value) || (self.shape(variable.local).is_plain_data(self.model) && !may_lock)
+            is_time || self.is_runtime_result(value) || (!matches!(self.kind(variable.local), VariableKind::Context | VariableKind::Other) && !may_lock)
         })
     }
 
@@ -135,7 +135,7 @@ impl<'a> Lifetimes<'a> {
             self.function.locals[root].span.start < self.span.start || self.is_used_later(root)
         };
         let (target, values) = match &expr.kind {
-            ExprKind::Assign { is_compound: false, sides } => (&sides[0], &sides[1..]),
+            ExprKind::Assign { operator: None, sides } => (&sides[0], &sides[1..]),
             ExprKind::Method(call) if methods::changes(&call.name) => {
                 (&call.arguments[0], &call.arguments[1..])
             }
@@ -222,7 +222,7 @@ impl<'a> Lifetimes<'a> {
 
     fn is_of_runtime(&self, expr: &Expr) -> bool {
         let ExprKind::Local(local) = expr.kind else { return false };
-        matches!(self.shape(local), Shape::Context | Shape::Handle(_) | Shape::Udf(_))
+        matches!(self.kind(local), VariableKind::Context | VariableKind::Handle)
     }
 
     fn is_used_later(&self, local: LocalId) -> bool {
@@ -233,8 +233,8 @@ impl<'a> Lifetimes<'a> {
         self.statements.iter().flat_map(Statement::exprs).any(|expr| expr.any(&holds))
     }
 
-    fn shape(&self, local: LocalId) -> &Shape {
-        self.trace.shape_beside(self.udf, local)
+    fn kind(&self, local: LocalId) -> VariableKind {
+        self.trace.variable_beside(self.udf, local)
     }
 
     fn text(&self, file: FileId, span: Span) -> &'a str {

@@ -57,10 +57,10 @@ pub fn narrower_capture(model: &Model, udf: &Udf, shipment: &Shipment) -> Option
 struct Inliner<'a> {
     model: &'a Model,
     source: &'a Source,
-    udf: &'a Udf,
+    udf: &'a Udf<'a>,
     caller: &'a Function,
     callee: &'a Function,
-    call: &'a WholeCall,
+    call: &'a WholeCall<'a>,
     arguments: &'a [Expr],
     /// The parameter that is given the capture, and the capture as the caller writes it.
     subject: (LocalId, &'a str),
@@ -69,9 +69,9 @@ struct Inliner<'a> {
 impl<'a> Inliner<'a> {
     fn new(
         model: &'a Model,
-        udf: &'a Udf,
+        udf: &'a Udf<'a>,
         shipment: &Shipment,
-        call: &'a WholeCall,
+        call: &'a WholeCall<'a>,
     ) -> Option<Self> {
         let (source, caller, callee) = (
             model.source(udf.function.file),
@@ -352,6 +352,9 @@ impl<'a> Inliner<'a> {
 fn leaves(expr: &Expr) -> bool {
     matches!(
         expr.kind,
-        ExprKind::Try(_) | ExprKind::Jump { jump: Jump::Return, .. } | ExprKind::ForeignMacro(_)
+        ExprKind::Try(_)
+            | ExprKind::Bail(_)
+            | ExprKind::Jump { jump: Jump::Return, .. }
+            | ExprKind::ForeignMacro(_)
     )
 }

@@ -1,83 +1,82 @@
 //! What running one function showed. The rules read this, and nothing else of the run.
 
+use std::borrow::Borrow;
 use std::rc::Rc;
 
-use super::conditions::PathId;
-use super::handles::HandleId;
-use super::udfs::PartId;
-use super::value::Name;
-use super::value::{Shape, Value};
 use crate::lint::semantic::Id;
 use crate::lint::source::Site;
-use crate::lint::syntax::{Capture, Expr, Field, LocalId, Loop};
+use crate::lint::syntax::{Capture, Expr, Field, LocalId};
 
 #[derive(Default)]
-pub struct Trace {
-    pub udfs: Vec<Rc<Udf>>,
-    pub late_uses: Vec<LateUse>,
-    pub outdated_reads: Vec<OutdatedRead>,
-    pub loop_broadcasts: Vec<LoopBroadcast>,
+pub struct Trace<'a> {
+    pub udfs: Vec<Rc<Udf<'a>>>,
+    pub late_uses: Vec<LateUse<'a>>,
+    pub stale_reads: Vec<StaleRead>,
+    /// Each `broadcast` that every iteration of a loop makes, of the same value.
+    pub loop_broadcasts: Vec<Event>,
+    pub lost_writes: Vec<LostWrite>,
+    pub escapes: Vec<Escape>,
     /// What the function does that bears on the whole program, in order.
-    pub actions: Vec<Action>,
-    pub(super) variables: Vec<Value>,
+    pub actions: Vec<Action<'a>>,
+    pub(super) variables: Vec<VariableKind>,
 }
 
 /// Something that happens at one site, in one chain of calls.
 #[derive(Clone)]
 pub struct Event {
     pub site: Site,
-    pub calls: Option<Rc<Call>>,
-    pub(super) path: PathId,
+    pub(super) call: Option<Rc<Call>>,
 }
 
-pub struct Call {
-    pub(super) site: Site,
-    pub(super) expr: &'static Expr,
-    pub(super) callee: Id,
-    /// The arguments that are parts of captures, by position.
-    pub(super) parts: Vec<(usize, PartId)>,
-    pub(super) outer: Option<Rc<Call>>,
+/// One link in a chain of calls.
+pub(super) struct Call {
+    pub site: Site,
+    pub callee: Id,
+    /// The arguments that are parts of captures: the position of each, and its part.
+    pub captured_arguments: Vec<(usize, u32)>,
+    pub outer: Option<Rc<Call>>,
 }
 
 /// One definition of a UDF.
-pub struct Udf {
-    pub name: Option<Name>,
+pub struct Udf<'a> {
+    pub name: Option<&'a str>,
     /// Its site is the closure's parameters.
     pub defined: Event,
     pub function: Id,
     /// `None` for a function that is a UDF.
-    pub body: Option<&'static Expr>,
-    pub shipments: Vec<Shipment>,
-    pub effects: Effects,
+    pub body: Option<&'a Expr>,
+    pub shipments: Vec<Shipment<'a>>,
+    pub effects: Effects<'a>,
+    /// Where the variables of the function around it start.
     pub(super) base: usize,
 }
 
 /// What a UDF's body does on a worker.
 #[derive(Default)]
-pub struct Effects {
+pub struct Effects<'a> {
     pub mutations: Vec<Mutation>,
-    pub skipped_reads: Vec<SkippedRead>,
+    pub skipped_reads: Vec<SkippedRead<'a>>,
     pub statics_read: Vec<(Id, Event)>,
-    pub statics_written: Vec<Id>,
+    pub statics_written: Vec<(Id, Write, Event)>,
 }
 
 /// One capture, and what is in it.
-pub struct Shipment {
-    pub capture: &'static Capture,
-    pub pieces: Vec<Piece>,
+pub struct Shipment<'a> {
+    pub capture: &'a Capture,
+    pub pieces: Vec<Piece<'a>>,
     /// It is at least this large.
     pub bytes: u64,
     /// Those of its own fields that the body names.
-    pub fields_used: Vec<Name>,
+    pub fields_used: Vec<&'a str>,
     /// The calls in the body that are given all of it.
-    pub calls: Vec<WholeCall>,
+    pub calls: Vec<WholeCall<'a>>,
 }
 
-/// A part of a capture that a rule could care about.
+/// Something inside a capture that a rule could care about.
 #[derive(Clone)]
-pub struct Piece {
+pub struct Piece<'a> {
     /// From the capture down. It is empty for the capture itself.
-    pub fields: Vec<Name>,
+    pub fields: Vec<&'a str>,
     pub kind: PieceKind,
     /// The body may read it.
     pub is_read: bool,
@@ -85,32 +84,33 @@ pub struct Piece {
     pub is_in_udf: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub enum PieceKind {
+    /// `is_opened` says that the body takes its value.
     Handle {
-        handle: HandleId,
+        broadcast: usize,
         is_opened: bool,
     },
-    /// A handle among the elements of a collection, of which only the type is known.
+    /// A handle of which only the type is known.
     SomeHandle,
     Collection,
-    /// By the name of its type.
-    Resource(Name),
+    /// Something that cannot leave its process, by the name of its type.
+    Resource(&'static str),
     /// A field that is a reference.
     Borrow,
-    BroadcastValue(Taking),
+    BroadcastValue(ValueCall),
 }
 
-/// The driver takes a broadcast's value.
+/// A call of `value` on the driver.
 #[derive(Clone, Copy)]
-pub struct Taking {
+pub struct ValueCall {
     pub site: Site,
     pub made: Option<Site>,
 }
 
 #[derive(Clone, Copy)]
-pub struct WholeCall {
-    pub call: &'static Expr,
+pub struct WholeCall<'a> {
+    pub call: &'a Expr,
     pub callee: Id,
     /// Which argument the capture is. A receiver is the first.
     pub position: usize,
@@ -122,62 +122,102 @@ pub struct Mutation {
     pub is_in_broadcast: bool,
 }
 
-pub struct SkippedRead {
+pub struct SkippedRead<'a> {
     pub event: Event,
     pub place: String,
     pub owner: Id,
-    pub field: &'static Field,
+    pub field: &'a Field,
 }
 
-/// A use of a handle that has been destroyed.
-pub struct LateUse {
+/// A use of a broadcast that has been destroyed.
+pub struct LateUse<'a> {
     pub used: Event,
     pub destroyed: Event,
     pub made: Option<Site>,
-    pub usage: Usage,
+    pub usage: Usage<'a>,
+    /// The use is on another thread, which the `destroy` does not wait for.
+    pub is_race: bool,
+    pub is_in_loop: bool,
 }
 
-pub enum Usage {
+#[derive(Clone)]
+pub enum Usage<'a> {
     /// A method of the handle, by its name.
-    Method(Name),
+    Method(&'a str),
     /// It is in a value that is broadcast, sent as a row or serialized in another way.
     Serialized,
-    /// It is in a UDF that is run or serialized.
-    Carried { udf: Rc<Udf>, shipment: usize, piece: usize },
+    /// It is in a UDF that is run or serialized. `shipment` is an index into the UDF's.
+    Carried { udf: Rc<Udf<'a>>, shipment: usize, piece: Piece<'a> },
 }
 
 /// A read of a broadcast whose original has changed since.
-pub struct OutdatedRead {
+pub struct StaleRead {
     pub made: Event,
     pub changed: Event,
     pub read: Event,
-    pub original: String,
+    /// The expression whose clone was broadcast.
+    pub original: Site,
 }
 
-/// A broadcast of a value that no cell can change, in a round of a loop that reached its end.
-pub struct LoopBroadcast {
-    pub site: Site,
-    pub function: Id,
-    pub repeat: &'static Loop,
-    pub context: &'static Expr,
-    pub value: &'static Expr,
+/// A job changes a static, and the driver then reads its own.
+#[derive(Clone, Copy)]
+pub struct LostWrite {
+    pub global: Id,
+    pub udf: Site,
+    /// In the UDF's own body, then wherever that leads.
+    pub written: [Site; 2],
+    pub read: Site,
+}
+
+/// A point past which a handle is not followed.
+pub struct Escape {
+    pub event: Event,
+    pub made: Option<Site>,
+    pub cause: EscapeCause,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum EscapeCause {
+    /// It goes to a function or a macro whose effect is not known.
+    UnknownCode,
+    /// A call, a loop, a collection or a choice between values is too large to follow.
+    Limit,
 }
 
 #[derive(Clone, Copy)]
-pub enum Action {
+pub enum Action<'a> {
     Calls(Id),
     /// It calls something of this name, which could be any function that has it.
-    MayCall(Name),
+    MayCall(&'a str),
     Initializes,
     StartsWorkers(Site),
     StartsThreads,
-    WritesStatic(Id, Site),
+    WritesStatic(Id, Write, Site),
 }
 
-impl Trace {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Write {
+    Store,
+    /// `get_or_init`, which leaves a value that is there.
+    LazyInit,
+}
+
+/// What a variable holds, as far as a fix needs to know.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum VariableKind {
+    Scalar,
+    Context,
+    /// A broadcast or a UDF.
+    Handle,
+    /// Dropping it only frees memory.
+    Data,
+    Other,
+}
+
+impl Trace<'_> {
     /// What a variable of the function around `udf` held in the end.
-    pub fn shape_beside(&self, udf: &Udf, local: LocalId) -> &Shape {
-        &self.variables[udf.base + local].shape
+    pub fn variable_beside(&self, udf: &Udf, local: LocalId) -> VariableKind {
+        self.variables[udf.base + local]
     }
 }
 
@@ -189,17 +229,25 @@ impl Event {
         ours.get(shared).map_or(self.site, |call| call.site)
     }
 
+    /// Where this happens, as seen from the function that is traced.
+    pub fn outermost_site(&self) -> Site {
+        self.calls().last().map_or(self.site, |call| call.site)
+    }
+
+    /// Innermost first.
+    pub(super) fn calls(&self) -> impl Iterator<Item = &Call> {
+        std::iter::successors(self.call.as_deref(), |call| call.outer.as_deref())
+    }
+
     /// Outermost first.
     fn call_chain(&self) -> Vec<&Call> {
-        let mut calls: Vec<&Call> =
-            std::iter::successors(self.calls.as_deref(), |it| it.outer.as_deref()).collect();
+        let mut calls: Vec<&Call> = self.calls().collect();
         calls.reverse();
         calls
     }
 }
 
-impl Piece {
-    pub fn is_broadcast(&self) -> bool {
-        matches!(self.kind, PieceKind::Handle { .. } | PieceKind::SomeHandle)
-    }
+/// `a.b[..].c`.
+pub fn spell<S: Borrow<str>>(names: &[S]) -> String {
+    names.join(".").replace(".[", "[")
 }

@@ -35,7 +35,7 @@ pub enum Format {
 }
 
 pub fn print(report: &Report, format: Format, has_color: bool) -> Result<()> {
-    let model = report.model;
+    let model = &report.model;
     let is_for_people = matches!(format, Format::Human | Format::Short);
     terminal::print(|output| {
         if format == Format::Sarif {

@@ -24,7 +24,7 @@ pub fn log(report: &Report) -> Value {
     let results: Vec<Value> = report
         .findings
         .iter()
-        .map(|(level, finding)| result(report.model, *level, finding))
+        .map(|(level, finding)| result(&report.model, *level, finding))
         .collect();
     let notifications: Vec<Value> = report
         .problems

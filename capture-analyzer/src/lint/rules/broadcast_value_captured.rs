@@ -34,12 +34,12 @@ A number, a field or anything else that is computed from the value may be captur
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     for (udf, shipment) in shipments(trace).filter(|(_, it)| !it.capture.is_from_shared_scope) {
         let taken = shipment.pieces.iter().find_map(|piece| match piece.kind {
-            PieceKind::BroadcastValue(taking) if piece.is_read || piece.fields.is_empty() => {
-                Some((piece, taking))
+            PieceKind::BroadcastValue(call) if piece.is_read || piece.fields.is_empty() => {
+                Some((piece, call))
             }
             _ => None,
         });
-        let Some((piece, taking)) = taken else { continue };
+        let Some((piece, call)) = taken else { continue };
         let place = place(model, udf, shipment, Some(piece));
         let message =
             format!("{} captures `{place}`, the whole value of a broadcast", the_udf(udf.name));
@@ -49,8 +49,8 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
             capture_site(udf, shipment),
             "this ships the value with every job",
         )
-        .label(taking.made, "the broadcast is made here")
-        .label(taking.site, "the driver takes its value here")
+        .label(call.made, "the broadcast is made here")
+        .label(call.site, "the driver takes its value here")
         .help("capture the handle, and call `value()` inside the UDF");
         findings.push(about_capture(finding, udf, shipment));
     }

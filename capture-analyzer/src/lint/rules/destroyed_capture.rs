@@ -1,6 +1,6 @@
 use super::messages::{about_capture, capture_site, late_use, place, the_udf};
 use super::wide_capture::narrowing_advice;
-use super::{Check, Checker, Finding, Rule, use_after_destroy};
+use super::{Check, Checker, Finding, Rule};
 use crate::lint::flow::{Trace, Usage};
 use crate::lint::levels::Level;
 use crate::lint::source::Site;
@@ -50,10 +50,9 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
     for late in &trace.late_uses {
         let Usage::Carried { udf, shipment, piece } = &late.usage else { continue };
         let shipment = &udf.shipments[*shipment];
-        if use_after_destroy::is_meant(shipment, *piece) {
+        if piece.is_read {
             continue;
         }
-        let piece = &shipment.pieces[*piece];
         let (whole, handle) =
             (place(model, udf, shipment, None), place(model, udf, shipment, Some(piece)));
         let handle = if piece.is_in_udf {

@@ -2,7 +2,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::messages::the_udf;
 use super::{Check, Checker, Finding, Program, Rule};
-use crate::lint::flow::Action;
+use crate::lint::flow::{Action, Write};
 use crate::lint::levels::Level;
 use crate::lint::semantic::{Id, Model, Type};
 use crate::lint::source::Site;
@@ -33,7 +33,8 @@ let is_small = |n: usize| n < limit;
 ```
 
 A static that is set before `init`, or that fills itself as a `LazyLock` or `get_or_init` does, is
-the same on every worker.
+the same on every worker. But if the driver `set`s a `OnceLock`, a UDF's `get_or_init` gives the
+fallback and not the driver's value, and that is reported.
 "#,
     check: Check::Program(check),
 };
@@ -67,7 +68,7 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
 
 /// Each such static, with the first place that sets it.
 fn set_only_on_driver(model: &Model, program: &Program) -> HashMap<Id, Site> {
-    let mut set_on_workers: HashSet<Id> =
+    let mut set_on_workers: HashSet<(Id, Write)> =
         program.functions.values().flat_map(|it| it.worker_writes.iter().copied()).collect();
     let (mut on_driver, mut with_threads) = (Vec::new(), HashSet::default());
     let tests = model.functions().filter(|id| model.function(*id).is_test);
@@ -75,17 +76,24 @@ fn set_only_on_driver(model: &Model, program: &Program) -> HashMap<Id, Site> {
         let all = program.with_callees(program.actions(entry).to_vec());
         let has_workers = all.iter().any(|action| matches!(action, Action::StartsWorkers(_)));
         if !has_workers && all.iter().any(|action| matches!(action, Action::StartsThreads)) {
-            with_threads.extend(writes(all).map(|(global, _)| global));
+            with_threads.extend(writes(all).map(|(global, ..)| global));
         } else if program.actions(entry).iter().any(|action| program.may_initialize(action)) {
-            set_on_workers.extend(writes(program.before_init(entry)).map(|(global, _)| global));
+            set_on_workers.extend(
+                writes(program.before_init(entry)).map(|(global, ..)| (global, Write::Store)),
+            );
             on_driver.extend(writes(all));
         }
     }
     // A library has no `main`, but a function that is given a context runs after `init`.
     let jobs = model.functions().filter(|id| takes_context(model, *id)).map(Action::Calls);
     let in_jobs = writes(program.with_callees(jobs.collect()));
-    on_driver.extend(in_jobs.filter(|(global, _)| !with_threads.contains(global)));
-    on_driver.into_iter().rev().filter(|(global, _)| !set_on_workers.contains(global)).collect()
+    on_driver.extend(in_jobs.filter(|(global, ..)| !with_threads.contains(global)));
+    // A worker that fills a cell lazily does as well as a driver that does, but not as one that sets it.
+    on_driver.retain(|(global, write, _)| {
+        !set_on_workers.contains(&(*global, Write::Store))
+            && !set_on_workers.contains(&(*global, *write))
+    });
+    on_driver.into_iter().rev().map(|(global, _, site)| (global, site)).collect()
 }
 
 fn takes_context(model: &Model, function: Id) -> bool {
@@ -93,9 +101,9 @@ fn takes_context(model: &Model, function: Id) -> bool {
     parameters.any(|it| matches!(model.type_of(function.file, &it.annotation), Type::Context))
 }
 
-fn writes(actions: Vec<Action>) -> impl Iterator<Item = (Id, Site)> {
+fn writes(actions: Vec<Action>) -> impl Iterator<Item = (Id, Write, Site)> {
     actions.into_iter().filter_map(|action| match action {
-        Action::WritesStatic(global, site) => Some((global, site)),
+        Action::WritesStatic(global, write, site) => Some((global, write, site)),
         _ => None,
     })
 }

@@ -1,12 +1,14 @@
 use super::messages::{first_of_each, the_udf};
-use super::{Check, Checker, Finding, Rule};
+use super::{Check, Checker, Finding, Program, Rule};
 use crate::lint::flow::Trace;
 use crate::lint::levels::Level;
+
+const HELP: &str = "return the value from the UDF, and combine the results on the driver";
 
 pub static RULE: Rule = Rule {
     name: "lost-mutation",
     level: Level::Warn,
-    summary: "A UDF changes a capture or a broadcast's value, and each worker changes only its own copy",
+    summary: "A UDF changes a capture, a broadcast's value or a static, and each worker changes only its own copy",
     explanation: r#"
 An atomic, a lock or a cell is serialized as the value in it, even behind an `Arc`. Each worker gets
 a new one, and the driver never sees what happens to it.
@@ -28,9 +30,11 @@ let odd: usize = ctx.map(&count, 0..100)?.iter().sum();
 println!("{odd}");
 ```
 
-A cell in a `#[serde(skip)]` field is a worker's own cache, and is not reported.
+Each process has its own statics too, so a UDF that changes one is reported if the driver reads it
+after the job. A static that only workers use, or a cell in a `#[serde(skip)]` field, is a worker's
+own cache, and is not reported.
 "#,
-    check: Check::Function(check),
+    check: Check::Both(check, check_statics),
 };
 
 fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
@@ -50,8 +54,27 @@ fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
                 "each worker changes its own copy",
             )
             .inside(mutation.event.site, "the change is made here")
-            .help("return the value from the UDF, and combine the results on the driver");
+            .help(HELP);
             findings.push(Finding { udf: Some(udf.defined.site), ..finding });
         }
+    }
+}
+
+fn check_statics(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<Finding>) {
+    let mut writes: Vec<_> = program.functions.values().flat_map(|it| &it.lost_writes).collect();
+    if writes.is_empty() || program.is_all_in_process() {
+        return;
+    }
+    writes.sort_by_key(|write| write.read);
+    for write in writes {
+        let name = &model.global(write.global).name;
+        let message =
+            format!("a UDF changes the static `{name}`, and the driver never sees the change");
+        let finding =
+            Finding::new(RULE.name, message, write.written[0], "each worker changes its own copy")
+                .inside(write.written[1], "the change is made here")
+                .label(write.read, "the driver reads its own copy here")
+                .help(HELP);
+        findings.push(Finding { udf: Some(write.udf), ..finding });
     }
 }

@@ -10,7 +10,7 @@ use crate::lint::semantic::Model;
 use crate::lint::source::Site;
 
 /// Each capture of each UDF.
-pub fn shipments(trace: &Trace) -> impl Iterator<Item = (&Udf, &Shipment)> {
+pub fn shipments<'a>(trace: &'a Trace) -> impl Iterator<Item = (&'a Udf<'a>, &'a Shipment<'a>)> {
     trace.udfs.iter().flat_map(|udf| udf.shipments.iter().map(move |shipment| (&**udf, shipment)))
 }
 
@@ -46,13 +46,16 @@ pub fn late_use(rule: &'static str, late: &LateUse, message: String, label: &str
     let destroyed = late.destroyed.site_beside(&late.used);
     let used = late.used.site_beside(&late.destroyed);
     // In `release(&table)?.value()`, the `destroy` is inside the use.
-    let in_earlier_round = destroyed.file == used.file && destroyed.span.end > used.span.end;
+    let in_earlier_round =
+        late.is_in_loop && destroyed.file == used.file && destroyed.span.end > used.span.end;
+    let when = match (late.is_race, in_earlier_round) {
+        (true, _) => "destroyed here, without waiting for that thread",
+        (_, true) => "destroyed here, in an earlier iteration",
+        _ => "destroyed here",
+    };
     Finding::new(rule, message, used, label)
         .label(late.made, "the broadcast is made here")
-        .label(
-            destroyed,
-            if in_earlier_round { "destroyed here, in an earlier round" } else { "destroyed here" },
-        )
+        .label(destroyed, when)
         .label(late.destroyed.site, "by this call")
         .inside(late.used.site, "the call leads to this use")
 }

@@ -15,6 +15,7 @@ mod rule;
 mod skipped_field_read;
 mod unmarked_function;
 mod unserializable_capture;
+mod untracked_broadcast;
 mod use_after_destroy;
 mod wide_capture;
 
@@ -25,7 +26,7 @@ pub use program::{Program, Summary};
 pub use rule::{Check, Checker, Rule};
 
 /// Where several rules fit one capture, the earliest here is the one that is reported.
-pub static RULES: [&Rule; 13] = [
+pub static RULES: [&Rule; 14] = [
     &use_after_destroy::RULE,
     &destroyed_capture::RULE,
     &unserializable_capture::RULE,
@@ -39,6 +40,7 @@ pub static RULES: [&Rule; 13] = [
     &broadcast_in_loop::RULE,
     &missing_init::RULE,
     &unmarked_function::RULE,
+    &untracked_broadcast::RULE,
 ];
 
 /// In code a rule's name has `_` for `-`, so either is taken everywhere.

@@ -1,5 +1,5 @@
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::flow::{OutdatedRead, Trace};
+use crate::lint::flow::{StaleRead, Trace};
 use crate::lint::levels::Level;
 
 pub static RULE: Rule = Rule {
@@ -33,8 +33,10 @@ ctx.map(&keep, [3, 4])?;
     check: Check::Function(check),
 };
 
-fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for OutdatedRead { made, changed, read, original } in &trace.outdated_reads {
+fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
+    for StaleRead { made, changed, read, original } in &trace.stale_reads {
+        let original =
+            model.source(original.file).slice(original.span).trim_start_matches(['&', '*']);
         let message = format!(
             "`{original}` is changed after it was broadcast, and the broadcast keeps the old value"
         );

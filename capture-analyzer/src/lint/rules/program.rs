@@ -2,44 +2,47 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::lint::flow::{Action, Trace};
+use crate::lint::flow::{Action, LostWrite, Trace, Write};
 use crate::lint::semantic::{Id, Model};
 use crate::lint::source::Site;
 use crate::lint::syntax::{Item, Namespace};
 
-type Name = &'static str;
-
-pub struct Program {
-    pub functions: HashMap<Id, Summary>,
+pub struct Program<'a> {
+    pub functions: HashMap<Id, Summary<'a>>,
     /// The `main` of each crate, in the order of the files.
     pub mains: Vec<Id>,
     /// The functions that may call `init`, however indirectly.
     initializers: HashSet<Id>,
     /// The names of those.
-    initializer_names: HashSet<Name>,
+    initializer_names: HashSet<&'a str>,
 }
 
 /// What is kept of a function's trace.
-pub struct Summary {
-    pub actions: Vec<Action>,
-    pub static_reads: Vec<StaticRead>,
+pub struct Summary<'a> {
+    pub actions: Vec<Action<'a>>,
+    pub static_reads: Vec<StaticRead<'a>>,
     /// The statics that its UDFs write.
-    pub worker_writes: Vec<Id>,
+    pub worker_writes: Vec<(Id, Write)>,
+    pub lost_writes: Vec<LostWrite>,
 }
 
 /// A UDF reads a static.
-pub struct StaticRead {
+pub struct StaticRead<'a> {
     pub global: Id,
     pub udf: Site,
-    pub udf_name: Option<Name>,
+    pub udf_name: Option<&'a str>,
     /// In the UDF's own body, then wherever that leads.
     pub sites: [Site; 2],
 }
 
-impl Summary {
-    pub fn of(trace: Trace) -> Summary {
-        let mut summary =
-            Summary { actions: trace.actions, static_reads: Vec::new(), worker_writes: Vec::new() };
+impl<'a> Summary<'a> {
+    pub fn of(trace: Trace<'a>) -> Self {
+        let mut summary = Summary {
+            actions: trace.actions,
+            static_reads: Vec::new(),
+            worker_writes: Vec::new(),
+            lost_writes: trace.lost_writes,
+        };
         for udf in &trace.udfs {
             let reads =
                 super::messages::first_of_each(&udf.effects.statics_read, |(global, _)| *global);
@@ -49,14 +52,14 @@ impl Summary {
                 udf_name: udf.name,
                 sites: [event.site_beside(&udf.defined), event.site],
             }));
-            summary.worker_writes.extend(&udf.effects.statics_written);
+            summary.worker_writes.extend(udf.effects.statics_written.iter().map(|it| (it.0, it.1)));
         }
         summary
     }
 }
 
-impl Program {
-    pub fn new(model: &'static Model, functions: impl Iterator<Item = (Id, Summary)>) -> Program {
+impl<'a> Program<'a> {
+    pub fn new(model: &'a Model, functions: impl Iterator<Item = (Id, Summary<'a>)>) -> Self {
         let mains = (0..model.files.len())
             .filter(|file| model.is_crate_root(Id { file: *file, index: 0 }))
             .filter_map(|file| {
@@ -75,7 +78,14 @@ impl Program {
         program
     }
 
-    pub fn actions(&self, function: Id) -> &[Action] {
+    /// Whether the program has contexts, and the workers of all of them are threads of the driver.
+    pub fn is_all_in_process(&self) -> bool {
+        let actions = || self.functions.values().flat_map(|summary| &summary.actions);
+        actions().any(|it| matches!(it, Action::StartsThreads))
+            && !actions().any(|it| matches!(it, Action::StartsWorkers(_)))
+    }
+
+    pub fn actions(&self, function: Id) -> &[Action<'a>] {
         &self.functions[&function].actions
     }
 
@@ -89,7 +99,7 @@ impl Program {
     }
 
     /// What `function` does before it calls `init`, which is all it does if it never calls it.
-    pub fn before_init(&self, mut function: Id) -> Vec<Action> {
+    pub fn before_init(&self, mut function: Id) -> Vec<Action<'a>> {
         let mut before = Vec::new();
         let mut entered = HashSet::default();
         while entered.insert(function) {
@@ -104,7 +114,7 @@ impl Program {
     }
 
     /// `actions`, and those of every function that they are sure to reach.
-    pub fn with_callees(&self, mut actions: Vec<Action>) -> Vec<Action> {
+    pub fn with_callees(&self, mut actions: Vec<Action<'a>>) -> Vec<Action<'a>> {
         let mut entered = HashSet::default();
         let mut next = 0;
         while let Some(action) = actions.get(next) {
@@ -118,8 +128,8 @@ impl Program {
         actions
     }
 
-    fn find_initializers(&mut self, model: &'static Model) {
-        let mut callers: HashMap<Result<Id, Name>, Vec<Id>> = HashMap::default();
+    fn find_initializers(&mut self, model: &'a Model) {
+        let mut callers: HashMap<Result<Id, &'a str>, Vec<Id>> = HashMap::default();
         let mut pending = Vec::new();
         for (&function, summary) in &self.functions {
             for action in &summary.actions {

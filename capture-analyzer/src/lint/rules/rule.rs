@@ -18,14 +18,20 @@ pub struct Rule {
 }
 
 pub enum Check {
-    Function(fn(Checker, &Trace, &mut Vec<Finding>)),
-    Program(fn(Checker, &Program, &mut Vec<Finding>)),
+    /// It looks at what running one function showed.
+    Function(FunctionCheck),
+    /// It looks at all the functions together.
+    Program(ProgramCheck),
+    Both(FunctionCheck, ProgramCheck),
 }
+
+type FunctionCheck = fn(Checker, &Trace, &mut Vec<Finding>);
+type ProgramCheck = fn(Checker, &Program, &mut Vec<Finding>);
 
 /// What every check can ask.
 #[derive(Clone, Copy)]
 pub struct Checker<'a> {
-    pub model: &'static Model,
+    pub model: &'a Model,
     pub workspace: &'a Workspace,
 }
 

@@ -1,6 +1,6 @@
 use super::messages::{capture_site, late_use, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::flow::{LateUse, Shipment, Trace, Usage};
+use crate::lint::flow::{LateUse, Trace, Usage};
 use crate::lint::levels::Level;
 
 pub static RULE: Rule = Rule {
@@ -31,15 +31,17 @@ ctx.map(&look_up, [0, 1])?;
 table.destroy()?;
 ```
 
-`id`, `clone` and a `try_value` whose result is looked at are not uses.
+The same error is the cause of a `Task not serializable` when the handle is inside a captured value.
+
+The `destroy` can be far from the use: in a helper, in a guard's `Drop`, or in an earlier iteration of
+a loop. A stream or a lazy iterator runs its UDF when it is read, and a thread may do so at any time
+until it is joined.
+
+`id` and `clone` are not uses. Nor is a `try_value`, `unpersist` or `destroy` whose result is matched
+on or discarded with `let _`.
 "#,
     check: Check::Function(check),
 };
-
-/// Whether a destroyed handle in a UDF is this rule's. If not, it only came along.
-pub fn is_meant(shipment: &Shipment, piece: usize) -> bool {
-    shipment.pieces[piece].is_read
-}
 
 fn check(checker: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     findings.extend(trace.late_uses.iter().filter_map(|late| describe(checker, late)));
@@ -64,8 +66,8 @@ fn describe(Checker { model, .. }: Checker, late: &LateUse) -> Option<Finding> {
             finding("a value that holds a destroyed broadcast is serialized", "serialized here")
         }
         Usage::Carried { udf, shipment, piece } => {
-            let shipment = Some(&udf.shipments[*shipment]).filter(|it| is_meant(it, *piece))?;
-            let piece = &shipment.pieces[*piece];
+            // One that is never read only came along, which is another rule's fault.
+            let shipment = Some(&udf.shipments[*shipment]).filter(|_| piece.is_read)?;
             let place = place(model, udf, shipment, Some(piece));
             let handle = if piece.is_in_udf {
                 format!("a broadcast through `{place}`")

@@ -113,7 +113,7 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
     }
 }
 
-fn worst_unread(shipment: &Shipment) -> Option<(&Piece, &'static str)> {
+fn worst_unread<'a>(shipment: &'a Shipment) -> Option<(&'a Piece<'a>, &'static str)> {
     // What another UDF captures is reported at that UDF.
     let is_part = |piece: &Piece| shipment.capture.is_from_shared_scope || !piece.fields.is_empty();
     let unread = shipment

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{CellKind, Collection, Library, Type};
+use super::{CellKind, CollectionKind, Library, Type};
 use crate::lint::syntax::number_bytes;
 
 /// The types that belong to one process.
@@ -14,8 +14,10 @@ impl Library {
         match &*name.replace('-', "_") {
             "udf_runtime" => Library::Runtime,
             "std" | "core" | "alloc" | "ahash" | "async_channel" | "async_std" | "crossbeam"
-            | "crossbeam_channel" | "flume" | "hashbrown" | "indexmap" | "once_cell"
-            | "parking_lot" | "rustc_hash" | "tokio" => Library::Standard,
+            | "crossbeam_channel" | "flume" | "futures" | "futures_util" | "rayon"
+            | "hashbrown" | "indexmap" | "once_cell" | "parking_lot" | "rustc_hash" | "tokio" => {
+                Library::Standard
+            }
             "bincode" | "postcard" | "rmp_serde" | "serde_json" | "serde_yaml" | "toml" => {
                 Library::Format
             }
@@ -54,12 +56,16 @@ pub(super) fn is_in_prelude(name: &str) -> bool {
                 | "Clone"
                 | "Default"
                 | "drop"
+                | "size_of_val"
+                | "Iterator"
+                | "IntoIterator"
+                | "ToOwned"
+                | "ToString"
                 | "bool"
                 | "str"
         )
 }
 
-/// A pointer is the same as what it points to, since serde sends that.
 pub fn standard_type(name: &str, arguments: &[Type]) -> Option<Type> {
     let argument = |position: usize| arguments.get(position).cloned().unwrap_or_default();
     let inner = |position| Arc::new(argument(position));
@@ -67,18 +73,21 @@ pub fn standard_type(name: &str, arguments: &[Type]) -> Option<Type> {
         "bool" => Type::Bool,
         "String" | "str" | "PathBuf" | "Path" => Type::Text,
         "Option" | "Result" => Type::Optional(inner(0)),
-        "Box" | "Arc" | "Rc" | "Cow" | "Pin" | "LazyLock" | "Lazy" | "BufReader" | "BufWriter"
+        "Arc" | "Rc" => Type::Shared(inner(0)),
+        "Box" | "Cow" | "Pin" | "LazyLock" | "LazyCell" | "Lazy" | "BufReader" | "BufWriter"
         | "LineWriter" => argument(0),
-        "Vec" | "VecDeque" | "LinkedList" => Type::Collection(Collection::List, inner(0), None),
+        "Vec" => Type::Collection(CollectionKind::List, inner(0), None),
+        "VecDeque" | "LinkedList" => Type::Collection(CollectionKind::Queue, inner(0), None),
         "HashSet" | "BTreeSet" | "BinaryHeap" | "IndexSet" | "FxHashSet" | "AHashSet" => {
-            Type::Collection(Collection::Set, inner(0), None)
+            Type::Collection(CollectionKind::Set, inner(0), None)
         }
         "HashMap" | "BTreeMap" | "IndexMap" | "FxHashMap" | "AHashMap" => {
-            Type::Collection(Collection::Map, inner(1), None)
+            Type::Collection(CollectionKind::Map, inner(1), None)
         }
         "Mutex" | "RwLock" | "RefCell" => Type::Cell(CellKind::Lock, inner(0)),
         "OnceLock" | "OnceCell" => Type::Cell(CellKind::Once, inner(0)),
         "Cell" => Type::Cell(CellKind::Plain, inner(0)),
+        "AtomicBool" => Type::Cell(CellKind::Plain, Arc::new(Type::Bool)),
         _ if name.starts_with("Atomic") => Type::Cell(CellKind::Plain, Arc::new(Type::Number(1))),
         _ => match RESOURCES.split_whitespace().find(|resource| *resource == name) {
             Some(resource) => Type::Resource(resource),

@@ -39,6 +39,9 @@ pub enum Owner {
     Declared(Id),
     Broadcast,
     Context,
+    Udf,
+    /// Any of the standard collections.
+    Collection,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

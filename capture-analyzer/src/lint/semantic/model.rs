@@ -2,8 +2,10 @@
 
 use std::sync::OnceLock;
 
+use compact_str::format_compact;
 use foldhash::{HashMap, HashSet};
 
+use super::foreign::standard_type;
 use super::module_tree::ModuleTree;
 use super::{Id, Library, Meaning, Owner, Type};
 use crate::lint::load::File;
@@ -113,7 +115,14 @@ impl Model {
                     .iter()
                     .map(id)
                     .map(|id| (self.global(id).name.clone(), Meaning::Global(id)));
-                for (name, meaning) in methods.chain(constants) {
+                // A trait's method is also found as `Display::fmt`, which no other can be.
+                let qualified = methods.clone().filter_map(|(name, meaning)| {
+                    Some((
+                        format_compact!("{}::{name}", block.trait_path.as_ref()?.last()),
+                        meaning,
+                    ))
+                });
+                for (name, meaning) in qualified.chain(methods).chain(constants) {
                     members
                         .entry(owner)
                         .or_default()
@@ -144,6 +153,11 @@ impl Model {
             (Meaning::Type(id), _) => Some(Owner::Declared(*id)),
             (_, Some((Library::Runtime, _, "Broadcast"))) => Some(Owner::Broadcast),
             (_, Some((Library::Runtime, _, "Context"))) => Some(Owner::Context),
+            (_, Some((Library::Runtime, _, "Udf"))) => Some(Owner::Udf),
+            (_, Some((Library::Standard, _, name))) => {
+                matches!(standard_type(name, &[])?, Type::Collection(..))
+                    .then_some(Owner::Collection)
+            }
             _ => None,
         }
     }

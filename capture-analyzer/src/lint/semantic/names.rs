@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use foldhash::{HashMap, HashSet};
 
 use super::foreign::is_in_prelude;
-use super::{Id, Library, Meaning, Model};
+use super::{Id, Library, Meaning, Model, Owner};
 use crate::lint::source::FileId;
 use crate::lint::syntax::{Binding, Item, Name, Namespace, Path, Scope, TypeKind, TypeSyntax};
 
@@ -152,7 +152,8 @@ impl Model {
     }
 
     fn member(&self, owner: &Meaning, name: &str) -> Meaning {
-        if let Some(member) = self.owner(owner).and_then(|owner| self.member_of(owner, name)) {
+        let owner_type = self.owner(owner).filter(|owner| *owner != Owner::Collection);
+        if let Some(member) = owner_type.and_then(|owner| self.member_of(owner, name)) {
             return member.clone();
         }
         match *owner {

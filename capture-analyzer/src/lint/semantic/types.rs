@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::meaning::Id;
 
-/// A reference or a pointer has the type of what it points to.
+/// A reference or a `Box` has the type of what it points to.
 #[derive(Clone, Default)]
 pub enum Type {
     #[default]
@@ -21,22 +21,25 @@ pub enum Type {
     Parameter(usize),
     Tuple(Arc<[Type]>),
     /// Its elements, which are the values of a map, and how many there are.
-    Collection(Collection, Arc<Type>, Option<u64>),
+    Collection(CollectionKind, Arc<Type>, Option<u64>),
     /// An `Option` or a `Result`.
     Optional(Arc<Type>),
     Cell(CellKind, Arc<Type>),
+    /// An `Rc` or an `Arc`.
+    Shared(Arc<Type>),
     /// Something of this process that cannot be sent to another, by the name of its type.
     Resource(&'static str),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Collection {
+pub enum CollectionKind {
     Array,
     List,
+    Queue,
     Set,
     Map,
-    /// It holds nothing itself.
-    Iterator,
+    /// What `collect` gives, until a written type says which it is.
+    Inferred,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,6 +66,7 @@ impl Type {
         match self {
             Type::Parameter(position) => arguments.get(*position).cloned().unwrap_or_default(),
             Type::Broadcast(ty) => Type::Broadcast(Arc::new(inner(ty))),
+            Type::Shared(ty) => Type::Shared(Arc::new(inner(ty))),
             Type::Optional(ty) => Type::Optional(Arc::new(inner(ty))),
             Type::Cell(kind, ty) => Type::Cell(*kind, Arc::new(inner(ty))),
             Type::Collection(kind, ty, length) => {

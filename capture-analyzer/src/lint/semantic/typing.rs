@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::foreign::{runtime_type, standard_type};
-use super::{Collection, Id, Library, Meaning, Model, Type};
+use super::{CollectionKind, Id, Library, Meaning, Model, Type};
 use crate::lint::source::FileId;
 use crate::lint::syntax::{
     Annotation, Expr, ExprKind, Field, GlobalKind, Literal, Operator, Path, TypeKind, TypeSyntax,
@@ -34,10 +34,21 @@ impl Model {
         }
     }
 
+    /// The declaration's own copy of the name of a variant.
+    pub fn variant_name(&self, id: Id, name: &str) -> Option<&str> {
+        let TypeKind::Enum(variants) = &self.type_item(id).kind else { return None };
+        variants.iter().map(|variant| variant.0.as_str()).find(|variant| *variant == name)
+    }
+
     /// Whether `ty` is known to be `Clone`.
     pub fn is_clone(&self, ty: &Type) -> bool {
         match ty {
-            Type::Number(_) | Type::Bool | Type::Text | Type::Udf | Type::Broadcast(_) => true,
+            Type::Number(_)
+            | Type::Bool
+            | Type::Text
+            | Type::Udf
+            | Type::Broadcast(_)
+            | Type::Shared(_) => true,
             Type::Optional(inner) | Type::Collection(_, inner, _) => self.is_clone(inner),
             Type::Tuple(parts) => parts.iter().all(|part| self.is_clone(part)),
             Type::Declared(id, arguments) => {
@@ -71,7 +82,7 @@ impl Model {
             ExprKind::Path(path) => {
                 *steps = steps.checked_sub(1)?;
                 let Meaning::Global(id) = *self.value_meaning(file, path) else { return None };
-                let GlobalKind::Constant(value) = &self.global(id).kind else { return None };
+                let GlobalKind::Constant(value, _) = &self.global(id).kind else { return None };
                 self.evaluate(id.file, value, steps)
             }
             _ => None,
@@ -87,7 +98,8 @@ impl Model {
                 Type::Tuple(parts.iter().map(|part| self.resolve_type(file, part, steps)).collect())
             }
             TypeSyntax::Sequence(element, length) => {
-                let kind = if length.is_some() { Collection::Array } else { Collection::List };
+                let kind =
+                    if length.is_some() { CollectionKind::Array } else { CollectionKind::List };
                 let length =
                     length.as_ref().and_then(|it| self.constant(file, it)?.try_into().ok());
                 Type::Collection(kind, Arc::new(self.resolve_type(file, element, steps)), length)

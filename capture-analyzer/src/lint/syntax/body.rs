@@ -43,8 +43,6 @@ pub struct Local {
     pub span: Span,
     /// It is declared `mut`.
     pub is_mutable: bool,
-    /// It is declared `mut`, or could be a mutable reference.
-    pub can_change: bool,
     /// Where its last mention ends.
     pub last_use: u32,
 }
@@ -84,6 +82,8 @@ pub enum ExprKind {
     Other(Vec<Expr>),
     /// Reads its operands, and never ends, like `panic!`.
     Panic(Vec<Expr>),
+    /// Reads its operands, and returns an error, like `bail!`.
+    Bail(Vec<Expr>),
     /// Reads its operands, and ends only if they pass a check.
     Assertion(Vec<Expr>),
     /// Reads its operands, and may leave the function, for all that is known.
@@ -103,7 +103,8 @@ pub enum ExprKind {
     Cast(Box<(Expr, Annotation)>),
     Binary(Operator, Box<[Expr; 2]>),
     Assign {
-        is_compound: bool,
+        /// The `+` of `+=`.
+        operator: Option<Operator>,
         sides: Box<[Expr; 2]>,
     },
     Range {
@@ -136,25 +137,36 @@ pub enum ExprKind {
         value: Option<Box<Expr>>,
     },
     Try(Box<Expr>),
+    Await(Box<Expr>),
+    /// `join!` or `try_join!`.
+    Join {
+        futures: Vec<Expr>,
+        is_fallible: bool,
+    },
 }
 
-#[derive(Clone, Copy)]
 pub enum Literal {
     /// `bytes` is the least that its type can have.
     Number {
         bytes: u8,
         value: Option<i64>,
     },
+    Float {
+        bytes: u8,
+        value: f64,
+    },
     Bool(bool),
+    /// Only a short text is kept.
     Text {
         bytes: u64,
+        text: Option<Name>,
     },
     Bytes {
         bytes: u64,
     },
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operator {
     Add,
     Subtract,
@@ -164,7 +176,9 @@ pub enum Operator {
     Power,
     ShiftLeft,
     ShiftRight,
-    Bitwise,
+    BitAnd,
+    BitOr,
+    BitXor,
     And,
     Or,
     /// Whether it holds when the left side is less, equal and greater.
@@ -199,7 +213,12 @@ pub struct Closure {
     pub body: Expr,
     /// From its first token to the end of its parameters.
     pub head: Span,
-    pub repetition: Repetition,
+    /// Variables from this one on are its own.
+    pub first_local: LocalId,
+    /// The number of its expressions.
+    pub size: usize,
+    pub is_move: bool,
+    pub is_async: bool,
     pub udf: Option<Udf>,
 }
 
@@ -233,22 +252,14 @@ pub struct Loop {
     pub label: Option<Name>,
     pub header: LoopHeader,
     pub body: Block,
-    pub repetition: Repetition,
+    /// The number of its expressions.
+    pub size: usize,
 }
 
 pub enum LoopHeader {
     Forever,
     While(Expr),
     For(Pattern, Expr),
-}
-
-/// What matters about code that can run many times.
-pub struct Repetition {
-    /// The outer variables that it may change, in order.
-    pub changed: Vec<LocalId>,
-    /// Variables from this one on are its own.
-    pub first_local: LocalId,
-    pub size: usize,
 }
 
 pub enum Pattern {
@@ -260,8 +271,18 @@ pub enum Pattern {
     Fields(Option<Box<Path>>, Vec<(Name, Pattern)>),
     /// `true` if it is `Some` or `Ok`, and `false` if it is `None` or `Err`.
     Optional(bool, Box<Pattern>),
-    /// Each of these is matched against the whole value, and it is not known if they match.
-    Any(Vec<Pattern>),
+    /// `ref a`, or with `true`, `ref mut a`.
+    BindReference(LocalId, bool),
+    /// `&a`.
+    Deref(Box<Pattern>),
+    /// Its bounds, and whether it includes the second.
+    Range(Box<[Option<Literal>; 2]>, bool),
+    /// Its cases bind the same variables.
+    Or(Vec<Pattern>),
+    /// Each of these is matched against the whole value.
+    All(Vec<Pattern>),
+    /// It is not known whether it matches.
+    Opaque,
 }
 
 impl Path {
@@ -300,6 +321,20 @@ impl Expr {
         }
     }
 
+    pub fn may_declare_variables(&self) -> bool {
+        use ExprKind as Kind;
+        matches!(
+            self.kind,
+            Kind::Block(_)
+                | Kind::Closure(_)
+                | Kind::If(_)
+                | Kind::Let(_)
+                | Kind::Loop(_)
+                | Kind::Match(..)
+                | Kind::Local(_)
+        )
+    }
+
     /// Visits this expression and those inside it, except inside one that `visit` refuses.
     pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr) -> bool) {
         if visit(self) {
@@ -322,6 +357,8 @@ impl Expr {
             Kind::Literal(_) | Kind::Local(_) | Kind::Path(_) => {}
             Kind::Other(items)
             | Kind::Panic(items)
+            | Kind::Bail(items)
+            | Kind::Join { futures: items, .. }
             | Kind::Assertion(items)
             | Kind::ForeignMacro(items)
             | Kind::Format(items)
@@ -331,6 +368,7 @@ impl Expr {
             | Kind::Borrow { place: inner, .. }
             | Kind::Deref(inner)
             | Kind::Not(inner)
+            | Kind::Await(inner)
             | Kind::Try(inner) => visit(inner),
             Kind::Index(pair)
             | Kind::Binary(_, pair)
@@ -423,14 +461,17 @@ impl Pattern {
 
     pub fn collect_variables(&self, found: &mut Vec<LocalId>) {
         match self {
-            Pattern::Ignore | Pattern::Literal(_) => {}
-            Pattern::Bind(local) => found.push(*local),
+            Pattern::Ignore | Pattern::Literal(_) | Pattern::Range(..) | Pattern::Opaque => {}
+            Pattern::Bind(local) | Pattern::BindReference(local, _) => found.push(*local),
             Pattern::Typed(typed) => typed.0.collect_variables(found),
             Pattern::Fields(_, fields) => {
                 fields.iter().for_each(|field| field.1.collect_variables(found))
             }
-            Pattern::Optional(_, inner) => inner.collect_variables(found),
-            Pattern::Any(patterns) => {
+            Pattern::Or(cases) => {
+                cases.iter().take(1).for_each(|case| case.collect_variables(found))
+            }
+            Pattern::Optional(_, inner) | Pattern::Deref(inner) => inner.collect_variables(found),
+            Pattern::All(patterns) => {
                 patterns.iter().for_each(|inner| inner.collect_variables(found))
             }
         }
@@ -450,7 +491,38 @@ impl Operator {
             Operator::ShiftLeft => left.checked_mul(Operator::Power.apply(2, right)?),
             Operator::ShiftRight => left.checked_shr(right.try_into().ok()?),
             Operator::Compare(holds) => Some(holds[(left.cmp(&right) as i8 + 1) as usize].into()),
-            Operator::Bitwise | Operator::And | Operator::Or => None,
+            Operator::BitAnd => Some(left & right),
+            Operator::BitOr => Some(left | right),
+            Operator::BitXor => Some(left ^ right),
+            Operator::And | Operator::Or => None,
+        }
+    }
+
+    /// The method that the operator calls.
+    pub fn trait_method(self) -> &'static str {
+        self.methods()[0]
+    }
+
+    /// The method that the operator calls when it has an `=` after it.
+    pub fn assign_method(self) -> &'static str {
+        self.methods()[1]
+    }
+
+    fn methods(self) -> [&'static str; 2] {
+        match self {
+            Operator::Add => ["Add::add", "AddAssign::add_assign"],
+            Operator::Subtract => ["Sub::sub", "SubAssign::sub_assign"],
+            Operator::Multiply => ["Mul::mul", "MulAssign::mul_assign"],
+            Operator::Divide => ["Div::div", "DivAssign::div_assign"],
+            Operator::Remainder => ["Rem::rem", "RemAssign::rem_assign"],
+            Operator::ShiftLeft => ["Shl::shl", "ShlAssign::shl_assign"],
+            Operator::ShiftRight => ["Shr::shr", "ShrAssign::shr_assign"],
+            Operator::BitAnd => ["BitAnd::bitand", "BitAndAssign::bitand_assign"],
+            Operator::BitOr => ["BitOr::bitor", "BitOrAssign::bitor_assign"],
+            Operator::BitXor => ["BitXor::bitxor", "BitXorAssign::bitxor_assign"],
+            Operator::Compare([less, _, greater]) if less == greater => ["PartialEq::eq", ""],
+            Operator::Compare(_) => ["PartialOrd::partial_cmp", ""],
+            Operator::Power | Operator::And | Operator::Or => ["", ""],
         }
     }
 }

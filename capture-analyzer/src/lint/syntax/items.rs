@@ -107,8 +107,11 @@ pub struct Global {
 }
 
 pub enum GlobalKind {
-    Constant(Expr),
-    Static { is_mutable: bool },
+    /// Its value, and the number of expressions in that.
+    Constant(Expr, usize),
+    Static {
+        is_mutable: bool,
+    },
 }
 
 pub struct Impl {
@@ -135,6 +138,7 @@ pub struct Function {
     /// It has `#[udf(function)]`.
     pub is_udf: bool,
     pub is_test: bool,
+    pub is_async: bool,
     /// It or its `impl` has generic parameters, or it is `async` or `unsafe`.
     pub has_qualifiers: bool,
     /// It calls a macro whose arguments are not expressions.

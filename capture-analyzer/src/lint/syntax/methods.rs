@@ -97,3 +97,17 @@ pub fn lends(method: &str) -> bool {
         "entry" | "iter_mut" | "values_mut" | "get_mut" | "first_mut" | "last_mut" | "chunks_mut"
     )
 }
+
+/// It blocks until another thread sends a message or a signal.
+pub fn waits_for_signal(method: &str) -> bool {
+    method.contains("recv")
+        || method.starts_with("wait")
+        || matches!(method, "notified" | "changed")
+}
+
+/// It may block until another thread has done something, or tell whether it has.
+pub fn may_wait(method: &str) -> bool {
+    waits_for_signal(method)
+        || ["join", "acquire", "shutdown"].iter().any(|family| method.starts_with(family))
+        || matches!(method, "lock" | "read" | "write" | "load" | "is_finished" | "abort" | "send")
+}

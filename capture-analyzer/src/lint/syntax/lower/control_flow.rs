@@ -5,7 +5,7 @@ use syn::{Expr as Syn, Label, Lifetime, Pat};
 
 use super::Lowerer;
 use crate::lint::source::Span;
-use crate::lint::syntax::{Arm, Closure, Expr, ExprKind as Kind, If, Jump, Loop, LoopHeader, Name};
+use crate::lint::syntax::{Arm, Expr, ExprKind as Kind, If, Jump, Loop, LoopHeader, Name};
 
 impl Lowerer<'_> {
     pub(super) fn control_flow(&mut self, expr: &Syn) -> (Kind, Span) {
@@ -17,16 +17,11 @@ impl Lowerer<'_> {
             Syn::Const(block) => self.block_expr(&block.block, None, Some(block.const_token.span)),
             Syn::Async(block) => {
                 let head = self.span(block.async_token.span);
-                let ((kind, span), repetition) =
-                    self.repeated(|it| it.block_expr(&block.block, None, None));
-                let closure = Closure {
-                    parameters: Vec::new(),
-                    body: Expr { kind, span },
-                    head,
-                    repetition,
-                    udf: None,
-                };
-                (Kind::Closure(Box::new(closure)), head.to(span))
+                let Expr { kind, span } = self.async_block(head, block.capture.is_some(), |it| {
+                    let (kind, span) = it.block_expr(&block.block, None, None);
+                    Expr { kind, span }
+                });
+                (kind, span)
             }
             Syn::If(branch) => {
                 let (condition, then) = self.with_own_variables(|it| {
@@ -118,10 +113,10 @@ impl Lowerer<'_> {
         body: &syn::Block,
         header: impl FnOnce(&mut Self) -> LoopHeader,
     ) -> (Kind, Span) {
-        let ((header, body), repetition) = self.repeated(|it| (header(it), it.block(body, None)));
+        let ((header, body), size) = self.measured(|it| (header(it), it.block(body, None)));
         let span = self.from(label.map_or(keyword, |label| label.name.apostrophe), body.span);
         let label = label.map(|label| self.label(&label.name));
-        (Kind::Loop(Box::new(Loop { label, header, body, repetition })), span)
+        (Kind::Loop(Box::new(Loop { label, header, body, size })), span)
     }
 
     fn jump(

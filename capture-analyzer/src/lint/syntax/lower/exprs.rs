@@ -1,5 +1,7 @@
 //! Expressions.
 
+use std::borrow::Cow;
+
 use crate::captures::{self, Certainty, Reason, assigns};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
@@ -9,8 +11,10 @@ use super::{Lowerer, elements};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
     Capture, Closure, Expr, ExprKind as Kind, Literal, MethodCall, Operator, Pattern,
-    StructLiteral, Udf, methods, number_bytes,
+    StructLiteral, Udf, number_bytes,
 };
+
+const LONGEST_KEPT_TEXT: usize = 1024;
 
 impl Lowerer<'_> {
     pub(super) fn expr(&mut self, expr: &Syn) -> Expr {
@@ -46,12 +50,13 @@ impl Lowerer<'_> {
                 (Kind::Try(inner), span)
             }
             Syn::Await(wait) => {
-                let inner = self.expr(&wait.base);
-                (inner.kind, self.until(inner.span, wait.await_token.span))
+                let inner = self.boxed(&wait.base);
+                let span = self.until(inner.span, wait.await_token.span);
+                (Kind::Await(inner), span)
             }
             Syn::Reference(borrow) => {
                 let (place, is_mutable) = (self.boxed(&borrow.expr), borrow.mutability.is_some());
-                self.body.changed.extend(place.root().filter(|_| is_mutable));
+
                 let span = self.from(borrow.and_token.span, place.span);
                 (Kind::Borrow { is_mutable, place }, span)
             }
@@ -61,8 +66,10 @@ impl Lowerer<'_> {
                 let span = sides[0].span.to(sides[1].span);
                 (Kind::Binary(operator(binary.op), sides), span)
             }
-            Syn::Binary(binary) => self.assignment(&binary.left, &binary.right, true),
-            Syn::Assign(assign) => self.assignment(&assign.left, &assign.right, false),
+            Syn::Binary(binary) => {
+                self.assignment(&binary.left, &binary.right, Some(operator(binary.op)))
+            }
+            Syn::Assign(assign) => self.assignment(&assign.left, &assign.right, None),
             Syn::Cast(cast) => {
                 let inner = self.expr(&cast.expr);
                 let span = self.until(inner.span, cast.ty.span());
@@ -107,32 +114,33 @@ impl Lowerer<'_> {
     pub(super) fn literal(&self, literal: &Lit) -> (Literal, Span) {
         let span = self.span(literal.span());
         let lowered = match literal {
+            Lit::Int(number) if number.suffix().starts_with('f') => {
+                float(number.base10_digits(), number.suffix())
+            }
             Lit::Int(number) => Literal::Number {
                 bytes: number_bytes(number.suffix()).unwrap_or(1),
-                value: number
-                    .base10_digits()
-                    .parse()
-                    .ok()
-                    .filter(|_| !number.suffix().starts_with('f')),
+                value: number.base10_digits().parse().ok(),
             },
-            Lit::Float(number) => {
-                Literal::Number { bytes: number_bytes(number.suffix()).unwrap_or(4), value: None }
-            }
+            Lit::Float(number) => float(number.base10_digits(), number.suffix()),
             Lit::Bool(truth) => Literal::Bool(truth.value),
             Lit::Str(text) => {
-                Literal::Text { bytes: self.text_length(span, || text.value().len()) }
+                let plain =
+                    self.source.slice(span).strip_prefix('"').and_then(|it| it.strip_suffix('"'));
+                let text = plain
+                    .filter(|it| !it.contains(['\\', '\r']))
+                    .map_or_else(|| text.value().into(), Cow::from);
+                Literal::Text {
+                    bytes: text.len() as u64,
+                    text: (text.len() <= LONGEST_KEPT_TEXT).then(|| text.into()),
+                }
             }
             Lit::ByteStr(bytes) => Literal::Bytes { bytes: bytes.value().len() as u64 },
-            Lit::Char(_) => Literal::Number { bytes: 4, value: None },
+            Lit::Char(character) => {
+                Literal::Number { bytes: 4, value: Some(u32::from(character.value()).into()) }
+            }
             _ => Literal::Number { bytes: 1, value: None },
         };
         (lowered, span)
-    }
-
-    fn text_length(&self, literal: Span, unescaped: impl FnOnce() -> usize) -> u64 {
-        let plain =
-            self.source.slice(literal).strip_prefix('"').filter(|text| !text.contains('\\'));
-        plain.map_or_else(unescaped, |text| text.len().saturating_sub(1)) as u64
     }
 
     pub(super) fn boxed(&mut self, expr: &Syn) -> Box<Expr> {
@@ -170,9 +178,6 @@ impl Lowerer<'_> {
         let (name, name_span) = self.spanned_name(&call.method);
         let whole = self.until(arguments[0].span, call.paren_token.span.close());
         let root = arguments[0].root();
-        let changed =
-            root.filter(|root| self.body.locals[*root].can_change && !methods::only_reads(name));
-        self.body.changed.extend(changed);
         let is_beside_receiver = root.is_some() && name_span.start == arguments[0].span.end + 1;
         let span = if is_beside_receiver { whole } else { name_span.to(whole) };
         let turbofish =
@@ -201,14 +206,15 @@ impl Lowerer<'_> {
         (kind, span)
     }
 
-    fn assignment(&mut self, target: &Syn, value: &Syn, is_compound: bool) -> (Kind, Span) {
+    fn assignment(
+        &mut self,
+        target: &Syn,
+        value: &Syn,
+        operator: Option<Operator>,
+    ) -> (Kind, Span) {
         let sides = self.pair(target, value);
-        sides[0].walk(&mut |part| {
-            self.body.changed.extend(part.root());
-            part.root().is_none()
-        });
         let span = sides[0].span.to(sides[1].span);
-        (Kind::Assign { is_compound, sides }, span)
+        (Kind::Assign { operator, sides }, span)
     }
 
     fn range(&mut self, range: &syn::ExprRange) -> (Kind, Span) {
@@ -244,14 +250,53 @@ impl Lowerer<'_> {
             .unwrap_or(closure.inputs_begin.span);
         let head = Span { start: self.start(first_token), end: self.end(closure.inputs_end.span) };
         let udf = self.udfs.remove(&head.start).map(|analysis| self.udf(&analysis, head));
-        let ((parameters, body), repetition) = self.repeated(|it| {
+        let (first_local, is_move) = (self.body.locals.len(), closure.capture.is_some());
+        let ((parameters, body), size) = self.measured(|it| {
             let parameters: Vec<Pattern> =
                 elements(&closure.inputs).map(|input| it.pattern(input)).collect();
-            (parameters, it.expr(&closure.body))
+            let body = match closure.asyncness {
+                Some(_) => it.async_block(head, true, |it| it.expr(&closure.body)),
+                None => it.expr(&closure.body),
+            };
+            (parameters, body)
         });
         let span = head.to(body.span);
         self.note_levels(&closure.attrs, span);
-        (Kind::Closure(Box::new(Closure { parameters, body, head, repetition, udf })), span)
+        (
+            Kind::Closure(Box::new(Closure {
+                parameters,
+                body,
+                head,
+                first_local,
+                size,
+                is_move,
+                is_async: false,
+                udf,
+            })),
+            span,
+        )
+    }
+
+    pub(super) fn async_block(
+        &mut self,
+        head: Span,
+        is_move: bool,
+        body: impl FnOnce(&mut Self) -> Expr,
+    ) -> Expr {
+        let first_local = self.body.locals.len();
+        let (body, size) = self.measured(body);
+        let (span, parameters) = (head.to(body.span), Vec::new());
+        let block = Closure {
+            parameters,
+            body,
+            head,
+            first_local,
+            size,
+            is_move,
+            is_async: true,
+            udf: None,
+        };
+        Expr { kind: Kind::Closure(Box::new(block)), span }
     }
 
     fn udf(&mut self, analysis: &captures::Closure, head: Span) -> Udf {
@@ -280,15 +325,22 @@ impl Lowerer<'_> {
     }
 }
 
+fn float(digits: &str, suffix: &str) -> Literal {
+    Literal::Float {
+        bytes: number_bytes(suffix).unwrap_or(4),
+        value: digits.parse().unwrap_or(f64::NAN),
+    }
+}
+
 fn operator(operator: BinOp) -> Operator {
     match operator {
-        BinOp::Add(_) => Operator::Add,
-        BinOp::Sub(_) => Operator::Subtract,
-        BinOp::Mul(_) => Operator::Multiply,
-        BinOp::Div(_) => Operator::Divide,
-        BinOp::Rem(_) => Operator::Remainder,
-        BinOp::Shl(_) => Operator::ShiftLeft,
-        BinOp::Shr(_) => Operator::ShiftRight,
+        BinOp::Add(_) | BinOp::AddAssign(_) => Operator::Add,
+        BinOp::Sub(_) | BinOp::SubAssign(_) => Operator::Subtract,
+        BinOp::Mul(_) | BinOp::MulAssign(_) => Operator::Multiply,
+        BinOp::Div(_) | BinOp::DivAssign(_) => Operator::Divide,
+        BinOp::Rem(_) | BinOp::RemAssign(_) => Operator::Remainder,
+        BinOp::Shl(_) | BinOp::ShlAssign(_) => Operator::ShiftLeft,
+        BinOp::Shr(_) | BinOp::ShrAssign(_) => Operator::ShiftRight,
         BinOp::And(_) => Operator::And,
         BinOp::Or(_) => Operator::Or,
         BinOp::Lt(_) => Operator::Compare([true, false, false]),
@@ -297,6 +349,8 @@ fn operator(operator: BinOp) -> Operator {
         BinOp::Ne(_) => Operator::Compare([true, false, true]),
         BinOp::Ge(_) => Operator::Compare([false, true, true]),
         BinOp::Gt(_) => Operator::Compare([false, false, true]),
-        _ => Operator::Bitwise,
+        BinOp::BitAnd(_) | BinOp::BitAndAssign(_) => Operator::BitAnd,
+        BinOp::BitOr(_) | BinOp::BitOrAssign(_) => Operator::BitOr,
+        _ => Operator::BitXor,
     }
 }

@@ -77,10 +77,15 @@ impl Lowerer<'_> {
                 self.bind(Namespace::Imports, name, Item::Import(path.into()), true);
             }
             syn::Item::Macro(item)
-                if item.mac.path.segments.last().is_some_and(|it| it.ident == "lazy_static") =>
+                if item
+                    .mac
+                    .path
+                    .segments
+                    .last()
+                    .is_some_and(|it| it.ident == "lazy_static" || it.ident == "thread_local") =>
             {
                 // What does not parse declares nothing that the lint could follow.
-                let _ = item.mac.parse_body_with(|input: ParseStream| self.lazy_statics(input));
+                let _ = item.mac.parse_body_with(|input: ParseStream| self.statics_in_macro(input));
             }
             syn::Item::Macro(item) => {
                 let rules = self.source.slice(self.span(item.mac.delimiter.span().join()));
@@ -143,8 +148,7 @@ impl Lowerer<'_> {
     fn constant(&mut self, value: &syn::Expr) -> GlobalKind {
         let outer = mem::take(&mut self.body);
         let value = self.expr(value);
-        self.body = outer;
-        GlobalKind::Constant(value)
+        GlobalKind::Constant(value, mem::replace(&mut self.body, outer).size)
     }
 
     fn associated_constant(&mut self, member: &syn::ImplItem) -> Option<Index> {
@@ -155,14 +159,14 @@ impl Lowerer<'_> {
         Some(add(&mut self.tree.globals, global))
     }
 
-    fn lazy_statics(&mut self, input: ParseStream) -> syn::Result<()> {
+    pub(super) fn statics_in_macro(&mut self, input: ParseStream) -> syn::Result<()> {
         while !input.is_empty() {
             input.call(Attribute::parse_outer)?;
             let visibility = input.parse()?;
-            let _: (Token![static], Token![ref]) = (input.parse()?, input.parse()?);
+            let _: (Token![static], Option<Token![ref]>) = (input.parse()?, input.parse()?);
             let (name, _, ty): (Ident, Token![:], syn::Type) =
                 (input.parse()?, input.parse()?, input.parse()?);
-            let _: (Token![=], syn::Expr, Token![;]) =
+            let _: (Token![=], syn::Expr, Option<Token![;]>) =
                 (input.parse()?, input.parse()?, input.parse()?);
             self.global(&name, &visibility, &ty, GlobalKind::Static { is_mutable: false });
         }
@@ -379,6 +383,7 @@ impl Lowerer<'_> {
             size: lowered.size,
             is_udf: self.note_levels(attributes, span).function.is_some(),
             is_test: has(attributes, "test"),
+            is_async: signature.asyncness.is_some(),
             has_qualifiers: qualifier.is_some() || !signature.generics.params.is_empty(),
             has_opaque_macros: lowered.has_opaque_macros,
             has_local_macros: lowered.has_local_macros,
@@ -409,14 +414,13 @@ impl Lowerer<'_> {
                     self.span(receiver.self_token.span),
                     receiver.mutability.is_some(),
                 );
-                let ty = TypeSyntax::Path(Box::new(self.plain_path(vec!["Self".into()])));
+                let ty = match &receiver.kind {
+                    ReceiverKind::Typed(_, ty) => self.annotation(ty).syntax,
+                    _ => TypeSyntax::Path(Box::new(self.plain_path(vec!["Self".into()]))),
+                };
                 (Pattern::Bind(local), self.annotate(ty), passing)
             }
         };
-        if let Some(local) = pattern.variable() {
-            let local = &mut self.body.locals[local];
-            local.can_change = local.is_mutable || passing == Passing::Mutable;
-        }
         let colon = match input {
             FnArg::Typed(typed) => self.end(typed.colon_token.span),
             FnArg::Receiver(_) => 0,

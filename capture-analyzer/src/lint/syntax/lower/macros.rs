@@ -11,7 +11,7 @@ use syn::{LitStr, Macro, Pat, Token};
 use super::{Lowerer, elements};
 use crate::lint::source::Span;
 use crate::lint::support::paths::folder_of;
-use crate::lint::syntax::{Expr, ExprKind, Literal};
+use crate::lint::syntax::{Arm, Block, Expr, ExprKind, If, Literal, Pattern};
 
 impl Lowerer<'_> {
     pub(super) fn macro_call(&mut self, call: &Macro) -> Expr {
@@ -30,13 +30,10 @@ impl Lowerer<'_> {
         };
         let kind =
             kind.unwrap_or_else(|| effect_of(name, self.loose_mentions(call.tokens.clone())));
-        if let ("write" | "writeln", ExprKind::Other(operands)) = (name, &kind) {
-            self.body.changed.extend(operands.first().and_then(Expr::root));
-        }
         Expr { kind, span }
     }
 
-    /// Every variable that `tokens` could mean. Each may also be changed there.
+    /// Every variable that `tokens` could mean.
     pub(super) fn loose_mentions(&mut self, tokens: TokenStream) -> Vec<Expr> {
         self.body.has_opaque_macros = true;
         let mut mentions = Vec::new();
@@ -46,9 +43,6 @@ impl Lowerer<'_> {
                 TokenTree::Ident(ident) => {
                     let (name, span) = self.spanned_name(&ident);
                     let local = self.mention(name, span);
-                    self.body
-                        .changed
-                        .extend(local.filter(|local| self.body.locals[*local].can_change));
                     let kind = match local {
                         Some(local) => ExprKind::Local(local),
                         None => ExprKind::Path(Box::new(self.plain_path(vec![name.into()]))),
@@ -119,22 +113,33 @@ impl Lowerer<'_> {
     fn matches(&mut self, call: &Macro) -> Option<ExprKind> {
         let parse = |input: ParseStream| {
             let (value, _): (syn::Expr, Token![,]) = (input.parse()?, input.parse()?);
-            Pat::parse_multi_with_leading_vert(input)?;
-            Ok((value, input.parse::<TokenStream>()?))
+            let pattern = Pat::parse_multi_with_leading_vert(input)?;
+            let guard = input
+                .parse::<Option<Token![if]>>()?
+                .map(|_| input.parse::<syn::Expr>())
+                .transpose()?;
+            input.parse::<Option<Token![,]>>()?;
+            Ok((value, pattern, guard))
         };
-        let (value, guard) = call.parse_body_with(parse).ok()?;
-        let mut operands = vec![self.expr(&value)];
-        if !guard.is_empty() {
-            operands.extend(self.loose_mentions(guard));
-        }
-        Some(ExprKind::Other(operands))
+        let (value, pattern, guard) = call.parse_body_with(parse).ok()?;
+        let value = self.boxed(&value);
+        let arm = |pattern, guard, matches| Arm {
+            pattern,
+            guard,
+            body: Expr { kind: ExprKind::Literal(Literal::Bool(matches)), span: value.span },
+        };
+        let first = self.with_own_variables(|it| {
+            arm(it.pattern(&pattern), guard.map(|guard| it.expr(&guard)), true)
+        });
+        let arms = vec![first, arm(Pattern::Ignore, None, false)];
+        Some(ExprKind::Match(value, arms))
     }
 
     fn included_file(&self, call: &Macro, name: &str) -> Option<ExprKind> {
         let path = call.parse_body::<LitStr>().ok()?.value();
         let bytes = fs::metadata(folder_of(&self.source.path).join(path)).ok()?.len();
         Some(ExprKind::Literal(if name == "include_str" {
-            Literal::Text { bytes }
+            Literal::Text { bytes, text: None }
         } else {
             Literal::Bytes { bytes }
         }))
@@ -143,12 +148,24 @@ impl Lowerer<'_> {
 
 fn effect_of(name: &str, mut operands: Vec<Expr>) -> ExprKind {
     match name {
-        "panic" | "unreachable" | "todo" | "unimplemented" | "bail" => ExprKind::Panic(operands),
+        "panic" | "unreachable" | "todo" | "unimplemented" => ExprKind::Panic(operands),
+        "bail" => ExprKind::Bail(operands),
+        "ensure" if !operands.is_empty() => {
+            let condition = operands.remove(0);
+            let span = condition.span;
+            let then = Block { statements: Vec::new(), span, label: None };
+            let otherwise = Some(Expr { kind: ExprKind::Bail(operands), span });
+            ExprKind::If(Box::new(If { condition, then, otherwise }))
+        }
+        "join" | "try_join" => {
+            ExprKind::Join { futures: operands, is_fallible: name == "try_join" }
+        }
+        "pin" if operands.len() == 1 => operands.remove(0).kind,
         "format" => ExprKind::Format(operands),
         "dbg" if operands.len() == 1 => operands.remove(0).kind,
         "print" | "println" | "eprint" | "eprintln" | "dbg" | "format_args" | "json" | "trace"
         | "debug" | "info" | "warn" | "error" | "log" | "anyhow" => ExprKind::Other(operands),
-        _ if name.contains("assert") || name == "ensure" => ExprKind::Assertion(operands),
+        _ if name.contains("assert") => ExprKind::Assertion(operands),
         "write" | "writeln" if !operands.is_empty() => {
             let place = Box::new(operands.remove(0));
             let span = place.span;

@@ -15,7 +15,7 @@ use foldhash::HashMap;
 use syn::punctuated::{Pair, Punctuated};
 use syn::{Ident, Member};
 
-use super::{Binding, Index, Item, Local, LocalId, Name, Namespace, Repetition, Scope, Tree};
+use super::{Binding, Index, Item, Local, LocalId, Name, Namespace, Scope, Tree};
 use crate::lint::source::{Source, Span};
 
 pub fn lower(source: &Source, mut file: syn::File) -> Tree {
@@ -61,8 +61,8 @@ struct Body<'a> {
     visible: HashMap<&'a str, LocalId>,
     /// What each declaration hid, to undo it.
     shadowed: Vec<(&'a str, Option<LocalId>)>,
-    /// Each variable that may have been changed, once for each change.
-    changed: Vec<LocalId>,
+    /// In a later case of an or-pattern, the first variable of its first case.
+    reused_from: Option<LocalId>,
     size: usize,
     has_opaque_macros: bool,
     has_local_macros: bool,
@@ -141,27 +141,20 @@ impl<'a> Lowerer<'a> {
         result
     }
 
-    fn repeated<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> (T, Repetition) {
-        let (first_local, changes, size) =
-            (self.body.locals.len(), self.body.changed.len(), self.body.size);
-        let result = self.with_own_variables(lower);
-        let mut changed = self.body.changed.split_off(changes);
-        changed.retain(|local| *local < first_local);
-        changed.sort_unstable();
-        changed.dedup();
-        self.body.changed.extend(&changed);
-        (result, Repetition { changed, first_local, size: self.body.size - size })
+    /// Like `with_own_variables`, and also returns the number of expressions that were lowered.
+    fn measured<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> (T, usize) {
+        let before = self.body.size;
+        (self.with_own_variables(lower), self.body.size - before)
     }
 
     fn declare(&mut self, name: &'a str, span: Span, is_mutable: bool) -> LocalId {
+        if let Some((first, known)) = self.body.reused_from.zip(self.body.visible.get(name))
+            && *known >= first
+        {
+            return *known;
+        }
         let local = self.body.locals.len();
-        self.body.locals.push(Local {
-            name: name.into(),
-            span,
-            is_mutable,
-            can_change: true,
-            last_use: span.end,
-        });
+        self.body.locals.push(Local { name: name.into(), span, is_mutable, last_use: span.end });
         self.body.shadowed.push((name, self.body.visible.insert(name, local)));
         local
     }

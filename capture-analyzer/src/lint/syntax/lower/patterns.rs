@@ -15,9 +15,23 @@ impl Lowerer<'_> {
                 if name == "None" {
                     return Pattern::Optional(false, Box::new(Pattern::Ignore));
                 }
-                let variable = Pattern::Bind(self.declare(name, span, named.mutability.is_some()));
+                if name.starts_with(char::is_uppercase)
+                    && name.len() > 1
+                    && named.subpat.is_none()
+                    && named.mutability.is_none()
+                {
+                    return Pattern::Fields(
+                        Some(Box::new(self.plain_path(vec![name.into()]))),
+                        Vec::new(),
+                    );
+                }
+                let is_mutable = named.mutability.is_some();
+                let variable = match named.by_ref {
+                    Some(_) => Pattern::BindReference(self.declare(name, span, false), is_mutable),
+                    None => Pattern::Bind(self.declare(name, span, is_mutable)),
+                };
                 match &named.subpat {
-                    Some((_, inner)) => Pattern::Any(vec![variable, self.pattern(inner)]),
+                    Some((_, inner)) => Pattern::All(vec![variable, self.pattern(inner)]),
                     None => variable,
                 }
             }
@@ -25,15 +39,33 @@ impl Lowerer<'_> {
                 Pattern::Typed(Box::new((self.pattern(&typed.pat), self.annotation(&typed.ty))))
             }
             Pat::Paren(inner) => self.pattern(&inner.pat),
-            Pat::Reference(inner) => self.pattern(&inner.pat),
-            Pat::Guard(inner) => Pattern::Any(vec![self.pattern(&inner.pat)]),
+            Pat::Reference(inner) => Pattern::Deref(Box::new(self.pattern(&inner.pat))),
+            Pat::Guard(inner) => Pattern::All(vec![self.pattern(&inner.pat), Pattern::Opaque]),
             Pat::Wild(_) | Pat::Rest(_) => Pattern::Ignore,
             Pat::Lit(literal) => Pattern::Literal(self.literal(&literal.lit).0),
-            Pat::Or(or) => Pattern::Any(or.cases.iter().map(|case| self.pattern(case)).collect()),
-            Pat::Tuple(tuple) => Pattern::Fields(None, self.positional(&tuple.elems)),
-            Pat::Slice(slice) => {
-                Pattern::Any(vec![Pattern::Fields(None, self.positional(&slice.elems))])
+            Pat::Or(or) => {
+                let outer = self.body.reused_from;
+                self.body.reused_from = outer.or(Some(self.body.locals.len()));
+                let cases = or.cases.iter().map(|case| self.pattern(case)).collect();
+                self.body.reused_from = outer;
+                Pattern::Or(cases)
             }
+            Pat::Range(range) => {
+                let bound = |bound: &Option<Box<syn::Expr>>| match bound.as_deref() {
+                    Some(syn::Expr::Lit(literal)) => Some(Some(self.literal(&literal.lit).0)),
+                    other => other.is_none().then_some(None),
+                };
+                let is_inclusive = matches!(range.limits, syn::RangeLimits::Closed(_));
+                let bounds = bound(&range.start).zip(bound(&range.end));
+                bounds.map_or(Pattern::Opaque, |bounds| {
+                    Pattern::Range(Box::new(bounds.into()), is_inclusive)
+                })
+            }
+            Pat::Tuple(tuple) => Pattern::Fields(None, self.positional(&tuple.elems)),
+            Pat::Slice(slice) => Pattern::All(vec![
+                Pattern::Fields(None, self.positional(&slice.elems)),
+                Pattern::Opaque,
+            ]),
             Pat::Path(path) => Pattern::Fields(Some(Box::new(self.path(&path.path).0)), Vec::new()),
             Pat::Struct(record) => {
                 let fields = record
@@ -53,7 +85,7 @@ impl Lowerer<'_> {
                     _ => Pattern::Fields(Some(Box::new(self.path(&record.path).0)), fields),
                 }
             }
-            _ => Pattern::Any(Vec::new()),
+            _ => Pattern::Opaque,
         }
     }
 

@@ -1,12 +1,13 @@
 //! Blocks and their statements.
 
+use syn::parse::ParseStream;
 use syn::spanned::Spanned;
 use syn::{Attribute, Stmt};
 
 use super::Lowerer;
 use super::attributes::{has, of_statement};
 use crate::lint::source::Span;
-use crate::lint::syntax::{Block, ExprKind, Name, Statement, StatementKind};
+use crate::lint::syntax::{Block, Name, Statement, StatementKind};
 
 impl Lowerer<'_> {
     pub(super) fn block(&mut self, block: &syn::Block, label: Option<Name>) -> Block {
@@ -38,6 +39,10 @@ impl Lowerer<'_> {
                 return None;
             }
             Stmt::Expr(expr, semicolon) => (self.expr(expr), semicolon, of_statement(expr)),
+            Stmt::Macro(call) if call.mac.path.is_ident("thread_local") => {
+                let _ = call.mac.parse_body_with(|input: ParseStream| self.statics_in_macro(input));
+                return None;
+            }
             Stmt::Macro(call) => (self.macro_call(&call.mac), &call.semi_token, &call.attrs[..]),
         };
         let span = Span {
@@ -54,16 +59,6 @@ impl Lowerer<'_> {
         let otherwise = local.init.as_ref().and_then(|init| init.diverge.as_ref());
         let otherwise = otherwise.map(|(_, block)| Box::new(self.expr(block)));
         let pattern = self.pattern(&local.pat);
-        if let (Some(variable), Some(value)) = (pattern.variable(), &value) {
-            let may_lend = match &value.kind {
-                ExprKind::Borrow { is_mutable, .. } => *is_mutable,
-                ExprKind::Method(call) => call.name.contains("mut") || call.name.contains("insert"),
-                ExprKind::Local(other) => self.body.locals[*other].can_change,
-                _ => false,
-            };
-            let variable = &mut self.body.locals[variable];
-            variable.can_change = variable.is_mutable || may_lend;
-        }
         let span =
             Span { start: self.start(local.let_token.span), end: self.end(local.semi_token.span) };
         self.attributed(&local.attrs, span, StatementKind::Let { pattern, value, otherwise })

@@ -1,0 +1,169 @@
+//! Runs a UDF's body as a worker would, to learn what it does with its captures.
+
+use std::mem;
+use std::rc::Rc;
+
+use super::interpreter::{Interpreter, Invocation};
+use crate::lint::flow::state::{Access, Kind, Origin, PartId, Projection, UdfValue, Value, Worker};
+use crate::lint::flow::trace::{Effects, Shipment, Udf, WholeCall};
+use crate::lint::semantic::Id;
+use crate::lint::source::Span;
+use crate::lint::syntax::{self, Capture, Closure, Expr, Jump, Local, Pattern};
+
+impl<'a> Interpreter<'a> {
+    pub(super) fn define_udf(&mut self, closure: &'a Closure, udf: &'a syntax::Udf) -> Value<'a> {
+        let values: Vec<_> =
+            udf.captures.iter().map(|capture| self.captured_value(capture)).collect();
+        let mut parts = Vec::new();
+        let effects = self.as_worker(|it| {
+            let first_part = it.state.parts.next_id();
+            parts.extend(udf.captures.iter().map(|capture| it.track_capture(capture, first_part)));
+            let rows: Vec<Value> =
+                closure.parameters.iter().map(|parameter| it.row(parameter)).collect();
+            let _ = it.run_closure_body(closure, &rows, true);
+        });
+        let captures: Vec<_> = values.into_iter().zip(parts).collect();
+        let describe = |(capture, (value, part)): (&'a Capture, &(Value<'a>, PartId))| {
+            self.shipment(capture, value, *part)
+        };
+        let shipments = udf.captures.iter().zip(&captures).map(describe).collect();
+        let definition = self.record_udf(
+            udf.name.as_deref(),
+            closure.head,
+            Some(&closure.body),
+            shipments,
+            effects,
+        );
+        let is_tracked = captures.iter().any(|(value, _)| value.is_tracked())
+            || !definition.effects.statics_written.is_empty();
+        let udf = UdfValue { definition, captures, is_tracked };
+        Value::new(Kind::Udf(Some(Rc::new(udf))), self.state.logic.fresh(0))
+    }
+
+    pub(super) fn define_function_udf(&mut self) {
+        let function = self.state.frame.function;
+        let effects = self.as_worker(|it| {
+            for local in function.parameters.iter().filter_map(|it| it.pattern.variable()) {
+                let origin = it.row(&Pattern::Bind(local)).origin;
+                it.rebind(local, origin);
+            }
+            let _ = it.with_target(it.target(Some(Jump::Return), None), |it| {
+                it.run_block(&function.body)
+            });
+        });
+        self.record_udf(Some(&function.name), function.name_span, None, Vec::new(), effects);
+    }
+
+    /// Notes the captures that a UDF's own body gives whole to one of the program's functions.
+    pub(super) fn note_whole_call(&mut self, callee: Id, call: &Invocation<'a>) {
+        let is_in_body =
+            self.state.worker.as_ref().is_some_and(|it| it.base == self.state.frame.base);
+        for (position, value) in call.arguments.iter().enumerate().filter(|_| is_in_body) {
+            if let (Origin::Captured(part), Some(call)) = (value.origin, call.expr) {
+                self.state.parts[part].calls.push(WholeCall { call, callee, position });
+            }
+        }
+    }
+
+    /// The clone that the UDF keeps.
+    fn captured_value(&mut self, capture: &'a Capture) -> Value<'a> {
+        let variable = self.state.variable(capture.local);
+        self.state.note_read(&variable);
+        let value = capture.fields.iter().fold(variable, |whole, name| {
+            let whole = self.state.dereference(whole);
+            self.state.project(&whole, Projection::Field(name))
+        });
+        self.state.duplicate(&value)
+    }
+
+    /// Makes the variable of `capture` the root of a tree of parts, and returns the part that is shipped.
+    fn track_capture(&mut self, capture: &'a Capture, first_part: PartId) -> PartId {
+        let root = match self.state.variable(capture.local).origin {
+            Origin::Captured(root) if root >= first_part => root,
+            _ => {
+                let root = self
+                    .state
+                    .parts
+                    .add_root(&self.state.frame.function.locals[capture.local].name);
+                self.rebind(capture.local, Origin::Captured(root));
+                root
+            }
+        };
+        let part =
+            capture.fields.iter().fold(root, |part, name| self.state.parts.child(part, name));
+        self.state.parts[part].is_shipped = true;
+        part
+    }
+
+    /// A worker has a copy of the variable, which it cannot change.
+    fn rebind(&mut self, local: usize, origin: Origin) {
+        let copy = self.state.variable(local).with_access(Access::default()).borrow(false);
+        self.state.memory.slots.set(self.state.frame.base + local, copy.with_origin(origin));
+    }
+
+    /// The argument for `parameter`. It has been through serde, as the captures have.
+    fn row(&mut self, parameter: &Pattern) -> Value<'a> {
+        let function = self.state.frame.function;
+        let variable = parameter.variable().map(|local| &function.locals[local]);
+        let Some(Local { name, is_mutable: false, .. }) = variable else { return Value::default() };
+        let part = self.state.parts.add_root(name);
+        (self.state.parts[part].is_shipped, self.state.parts[part].is_in_row) = (true, true);
+        Value::default().with_origin(Origin::Captured(part))
+    }
+
+    /// Nothing that `run` does to the state lasts.
+    fn as_worker(&mut self, run: impl FnOnce(&mut Self)) -> Effects<'a> {
+        let worker = Worker { effects: Effects::default(), base: self.state.frame.base };
+        let outer = self.state.worker.replace(worker);
+        let (fork, progress, closures) =
+            (self.state.fork(), self.state.progress, self.closures.len());
+        let statement = self.state.statement;
+        run(self);
+        // What a closure reads counts, whether or not a call of it was seen.
+        while let Some((closure, ..)) =
+            (self.closures.len() > closures).then(|| self.closures.pop()).flatten()
+        {
+            if !closure.has_run.get() {
+                let _ = self.call_closure(&closure, Vec::new(), None);
+            }
+        }
+        self.state.rewind(fork);
+        (self.state.progress, self.state.statement) = (progress, statement);
+        mem::replace(&mut self.state.worker, outer).map(|worker| worker.effects).unwrap_or_default()
+    }
+
+    fn shipment(&mut self, capture: &'a Capture, value: &Value<'a>, id: PartId) -> Shipment<'a> {
+        let part = &mut self.state.parts[id];
+        // The capture analysis saw a use that this run did not, such as one in a local macro.
+        part.is_read |=
+            !capture.is_from_shared_scope && part.children.is_empty() && part.calls.is_empty();
+        let calls = mem::take(&mut part.calls);
+        let parts = &self.state.parts;
+        let fields_used = parts[id].children.iter().map(|child| parts[*child].name).collect();
+        let pieces =
+            self.state.contents(value, Some(id)).pieces.into_iter().map(|it| it.1).collect();
+        Shipment { capture, pieces, bytes: self.state.least_bytes(value), fields_used, calls }
+    }
+
+    fn record_udf(
+        &mut self,
+        name: Option<&'a str>,
+        head: Span,
+        body: Option<&'a Expr>,
+        shipments: Vec<Shipment<'a>>,
+        effects: Effects<'a>,
+    ) -> Rc<Udf<'a>> {
+        let (function, base) = (self.state.frame.id, self.state.frame.base);
+        let udf = Rc::new(Udf {
+            name,
+            defined: self.state.event(head),
+            function,
+            body,
+            shipments,
+            effects,
+            base,
+        });
+        self.state.trace.udfs.push(Rc::clone(&udf));
+        udf
+    }
+}

@@ -1,0 +1,399 @@
+//! Lists, queues, sets and maps.
+
+use super::iterators::adapted;
+use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, Step};
+use crate::lint::flow::state::{
+    Access, Adaptor, Collection, End, Kind, MAX_ITEMS, Matches, Projection, Symbol, Truth, Value,
+};
+use crate::lint::semantic::{CollectionKind, Type};
+use crate::lint::source::Span;
+
+pub fn method<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    whole: &Value<'a>,
+    known: &Collection<'a>,
+) -> Step<Option<Value<'a>>> {
+    let (first, span) = (call.argument(1), call.span);
+    let symbol = Symbol::of(call.name, &Vec::from_iter(call.arguments.iter().map(|it| it.symbol)));
+    let lent = whole.clone().borrow(call.name.ends_with("_mut"));
+    let is_front = ["first", "front"].iter().any(|end| call.name.contains(end));
+    let end = if is_front { End::Front } else { End::Back };
+    Ok(Some(match call.name {
+        "len" => Value::number(8, known.length().and_then(|length| length.try_into().ok()), symbol),
+        "is_empty" => Value::bool(it.state.is_empty(known, whole.symbol)),
+        "contains" if !known.has_keys() && known.is_complete => {
+            Value::bool(known.items.iter().fold(Truth::FALSE, |any, item| {
+                let is_equal = it.state.equals(&item.value, &first);
+                let is_it = it.state.logic.and(item.is_present, is_equal);
+                it.state.logic.or(any, is_it)
+            }))
+        }
+        "contains" | "contains_key" if known.has_keys() => {
+            let found = it.state.lookup(&lent, &first);
+            Value::bool(it.state.is_present(&found))
+        }
+        "get" | "get_mut" if !matches!(first.kind, Kind::Range { .. }) => {
+            it.state.lookup(&lent, &first)
+        }
+        "first" | "first_mut" | "front" | "front_mut" | "last" | "last_mut" | "back"
+        | "back_mut" | "first_key_value" | "last_key_value" => {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            entry_at(it, &lent, known, &matches)
+        }
+        "iter" | "iter_mut" | "par_iter" | "par_iter_mut" => Value::iterator(lent),
+        "values" | "values_mut" => adapted(it, lent, Adaptor::Field("1")),
+        "keys" => adapted(it, lent, Adaptor::Field("0")),
+        "into_iter" | "into_par_iter" => Value::iterator(it.state.take(whole.clone())),
+        "into_values" | "into_keys" => {
+            let owned = it.state.take(whole.clone());
+            adapted(it, owned, Adaptor::Field(if call.name == "into_keys" { "0" } else { "1" }))
+        }
+        "chunks" | "windows" => {
+            let slices = first
+                .as_count()
+                .zip(known.length())
+                .filter(|(size, length)| *size > 0 && length / size < MAX_ITEMS as u64);
+            let Some((size, length)) =
+                slices.filter(|_| call.name == "chunks" || known.is_complete)
+            else {
+                let slice =
+                    Type::Collection(CollectionKind::List, known.element.clone().into(), None);
+                return Ok(Some(Value::iterator(
+                    Collection::unknown(CollectionKind::List, slice, None).into_value(symbol),
+                )));
+            };
+            let starts = if call.name == "chunks" {
+                (0..length).step_by(size as usize)
+            } else {
+                (0..(length + 1).saturating_sub(size)).step_by(1)
+            };
+            let slice = |start| {
+                known
+                    .slice(Some((start, length.min(start + size))))
+                    .into_value(Symbol::of(start, &[symbol]))
+                    .borrow(false)
+            };
+            Value::iterator(it.state.new_list(CollectionKind::List, starts.map(slice).collect()))
+        }
+        "map" if known.kind == CollectionKind::Array => {
+            let owned = it.state.take(whole.clone());
+            let mapped = adapted(it, owned, Adaptor::Map(first));
+            let mapped = super::iterators::collect(it, mapped, span)?;
+            it.state.refine(mapped, &Type::Collection(known.kind, Type::Unknown.into(), None))
+        }
+        "repeat" => {
+            let length = known.length().zip(first.as_count()).map(|(a, b)| a.saturating_mul(b));
+            Collection::unknown(CollectionKind::List, known.element.clone(), length)
+                .into_value(symbol)
+        }
+        "entry" => Value::new(Kind::Entry([whole.clone().borrow(true), first].into()), symbol),
+        "reserve" | "shrink_to_fit" => Value::default(),
+        "extend" | "extend_from_slice" | "append" => {
+            let is_cloned = first.access.mode != <_>::default() && call.name != "append";
+            let items = match call.name {
+                "append" => it.replace(&first, Value::new(Kind::Default, symbol), span)?,
+                _ if is_cloned => adapted(it, first, Adaptor::Cloned),
+                _ => first,
+            };
+            it.state.note_change(whole, span);
+            let consumer = Consumer { span, size: 1, notices_empty: false };
+            it.iterate(items, consumer, &mut |it, item| add(it, whole, item, span))?;
+            Value::default()
+        }
+        "retain" | "retain_mut" => {
+            for item in &known.items {
+                it.when(item.is_present, |it| retain(it, call, whole, item.id, &item.key))?;
+            }
+            if !known.is_complete {
+                let item = it.state.project(&lent, Projection::Item(None));
+                it.apply(&first, vec![item.clone(), item], span)?;
+                change(it, whole, span, |_, collection| collection.open(None));
+            }
+            it.state.note_change(whole, span);
+            Value::default()
+        }
+        _ => return changing_method(it, call, whole, known, end),
+    }))
+}
+
+/// The methods that add, move or take out items.
+fn changing_method<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    whole: &Value<'a>,
+    known: &Collection<'a>,
+    end: End,
+) -> Step<Option<Value<'a>>> {
+    let (first, second, span) = (call.argument(1), call.argument(2), call.span);
+    let owned = whole.clone().with_access(Access::default());
+    let remove = |it: &mut Interpreter<'a>, matches: Matches| {
+        let removed = if call.name.starts_with("pop") || call.name == "remove_entry" {
+            entry_at(it, &owned, known, &matches)
+        } else {
+            it.state.matched_item(&owned, &matches)
+        };
+        change(it, whole, span, |it, collection| it.state.remove_matches(collection, &matches));
+        removed
+    };
+    // Takes out the items from `start` to `end`.
+    let cut = |it: &mut Interpreter<'a>, range: Option<(u64, u64)>| {
+        let length = known.length().unwrap_or(u64::MAX);
+        let range = range.map(|(start, end)| (start.min(length), end.min(length)));
+        let is_all = range == Some((0, length));
+        let removed = if is_all { known.clone() } else { known.slice(range) };
+        change(it, whole, span, |_, rest| {
+            match range.filter(|_| removed.is_complete && known.is_complete) {
+                _ if is_all => *rest = Collection::empty(known.kind, known.element.clone()),
+                Some(_) => {
+                    rest.items.retain(|item| removed.items.iter().all(|it| it.id != item.id))
+                }
+                None => {
+                    let left = known
+                        .length()
+                        .zip(range)
+                        .map(|(length, (start, end))| length - end.saturating_sub(start));
+                    *rest = Collection::unknown(known.kind, known.element.clone(), left);
+                }
+            }
+        });
+        removed.into_value(Symbol::of(call.name, &[whole.symbol]))
+    };
+    Ok(Some(match call.name {
+        "push" | "push_back" | "push_front" if !known.has_keys() => {
+            change(it, whole, span, |it, list| it.state.push(list, end, first));
+            Value::default()
+        }
+        "push" => add(it, whole, first, span).map(|()| Value::default())?,
+        "insert" if known.has_keys() => {
+            let matches = it.state.find(known, &first, whole.symbol);
+            let old = it.state.matched_item(&owned, &matches);
+            let value = if known.kind == CollectionKind::Map { second } else { first.clone() };
+            change(it, whole, span, |it, map| it.state.insert(map, first, value));
+            let was_present = it.state.is_present(&old);
+            if known.kind == CollectionKind::Map {
+                old
+            } else {
+                Value::bool(it.state.logic.not(was_present))
+            }
+        }
+        "insert" => {
+            let end = if first.as_count() == Some(0) { End::Front } else { End::Back };
+            change(it, whole, span, |it, list| {
+                it.state.push(list, end, second);
+                list.is_ordered &= end == End::Front;
+            });
+            Value::default()
+        }
+        "pop" if known.has_keys() => {
+            let matches = it.state.find_end(
+                &Collection { is_ordered: false, ..known.clone() },
+                end,
+                whole.symbol,
+            );
+            remove(it, matches)
+        }
+        "pop" | "pop_back" | "pop_front" | "pop_first" | "pop_last" => {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            remove(it, matches)
+        }
+        "remove" | "swap_remove" | "shift_remove" | "remove_entry" | "take" => {
+            let matches = it.state.find(known, &first, whole.symbol);
+            let removed = remove(it, matches);
+            if call.name == "swap_remove" {
+                change(it, whole, span, |_, list| list.is_ordered &= list.items.len() < 2);
+            }
+            match known.kind {
+                CollectionKind::Set if call.name != "take" => {
+                    Value::bool(it.state.is_present(&removed))
+                }
+                CollectionKind::Map | CollectionKind::Set | CollectionKind::Queue => removed,
+                _ => it.state.found_item(&removed),
+            }
+        }
+        "clear" | "truncate" => {
+            let start = if call.name == "clear" { Some(0) } else { first.as_count() };
+            let removed = cut(it, start.map(|start| (start, u64::MAX)));
+            it.drop_value(removed, span).map(|()| Value::default())?
+        }
+        "split_off" => {
+            cut(it, first.as_count().filter(|_| !known.has_keys()).map(|start| (start, u64::MAX)))
+        }
+        "drain" => Value::iterator(cut(
+            it,
+            match first.kind {
+                Kind::Range { start, end, .. } => start.zip(end).map(|(start, end)| {
+                    (start as u64, if end == i64::MAX { u64::MAX } else { end as u64 })
+                }),
+                _ => call.arguments.get(1).is_none().then_some((0, u64::MAX)),
+            },
+        )),
+        "resize" => {
+            let resized = it.repeated(known.kind, second, &first);
+            let Kind::Collection(resized) = &resized.kind else { return Ok(None) };
+            let resized =
+                Collection { items: Vec::new(), is_complete: false, ..Collection::clone(resized) };
+            change(it, whole, span, |_, list| *list = resized);
+            Value::default()
+        }
+        "reverse" if known.is_complete => {
+            change(it, whole, span, |_, list| list.items.reverse());
+            Value::default()
+        }
+        name if name.starts_with("sort")
+            || name.starts_with("rotate")
+            || matches!(name, "swap" | "reverse" | "shuffle" | "fill" | "copy_from_slice") =>
+        {
+            if matches!(first.kind, Kind::Closure(_)) {
+                let [a, b] = [(); 2].map(|()| {
+                    it.state.project(&whole.clone().borrow(false), Projection::Item(None))
+                });
+                it.apply(&first, vec![a, b], span)?;
+            }
+            change(it, whole, span, |_, list| {
+                list.is_ordered = false;
+                if !whole.is_tracked() || name.starts_with(['f', 'c']) {
+                    *list = Collection {
+                        item_bytes: list.item_bytes,
+                        ..Collection::unknown(list.kind, list.element.clone(), list.length())
+                    };
+                }
+            });
+            Value::default()
+        }
+        _ => return Ok(None),
+    }))
+}
+
+/// The methods of `Entry`, and of its two variants.
+pub fn entry_method<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    [map, key]: &[Value<'a>; 2],
+) -> Step<Option<Value<'a>>> {
+    let (first, span) = (call.argument(1), call.span);
+    let on_map = |it: &mut Interpreter<'a>, name, value: Option<Value<'a>>| {
+        let arguments =
+            [it.state.refresh(map.clone()), key.clone()].into_iter().chain(value).collect();
+        it.call_method(Invocation::new(name, arguments, span))
+    };
+    let found = on_map(it, "get_mut", None)?;
+    let (is_occupied, item) = (it.state.is_present(&found), it.state.found_item(&found));
+    let insert = |it: &mut Interpreter<'a>, value| {
+        on_map(it, "insert", Some(value))?;
+        on_map(it, "get_mut", None).map(|found| it.state.found_item(&found))
+    };
+    Ok(Some(match call.name {
+        "key" => key.clone(),
+        "get" | "get_mut" | "into_mut" => item,
+        "remove" => on_map(it, "remove", None).map(|removed| it.state.found_item(&removed))?,
+        "and_modify" => it
+            .when(is_occupied, |it| it.apply(&first, vec![item], span).map(drop))
+            .map(|()| call.argument(0))?,
+        "insert" => it.branch(
+            is_occupied,
+            |it| it.replace(&item, first.clone(), span),
+            |it| insert(it, first.clone()),
+        )?,
+        "or_insert" | "or_insert_with" | "or_insert_with_key" | "or_default" => {
+            it.state.note_change(map, span);
+            it.branch(
+                is_occupied,
+                |_| Ok(item.clone()),
+                |it| {
+                    let new = match call.name {
+                        "or_insert" => first,
+                        "or_default" => it.state.default_of(&it.state.type_of(&item)),
+                        _ => it.apply(&first, vec![key.clone()], span)?,
+                    };
+                    insert(it, new)
+                },
+            )?
+        }
+        _ => return Ok(None),
+    }))
+}
+
+/// Adds an item as `extend` does.
+pub fn add<'a>(
+    it: &mut Interpreter<'a>,
+    whole: &Value<'a>,
+    item: Value<'a>,
+    span: Span,
+) -> Step<()> {
+    change(it, whole, span, |it, collection| match collection.kind {
+        CollectionKind::Map => {
+            let [key, value] =
+                ["0", "1"].map(|name| it.state.project(&item, Projection::Field(name)));
+            it.state.insert(collection, key, value);
+        }
+        CollectionKind::Set => it.state.insert(collection, item.clone(), item),
+        _ => it.state.push(collection, End::Back, item),
+    });
+    Ok(())
+}
+
+/// Changes the collection that is now in the place of `whole`.
+fn change<'a>(
+    it: &mut Interpreter<'a>,
+    whole: &Value<'a>,
+    span: Span,
+    work: impl FnOnce(&mut Interpreter<'a>, &mut Collection<'a>),
+) {
+    let now = it.state.refresh(whole.clone().borrow(true));
+    if let Kind::Collection(collection) = &now.kind {
+        let mut changed = Collection::clone(collection);
+        work(it, &mut changed);
+        let inputs = changed.items.iter().fold(now.symbol.inputs, |all, item| {
+            all | item.value.symbol.inputs | item.is_present.inputs
+        });
+        let changed = changed.into_value(it.state.logic.fresh(inputs));
+        it.state.write(&now, changed, span);
+    }
+}
+
+fn retain<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    whole: &Value<'a>,
+    id: u32,
+    key: &Value<'a>,
+) -> Step<()> {
+    let now = it.state.refresh(whole.clone().borrow(true));
+    let item = it.state.project(&now, Projection::Item(Some(id)));
+    let is_map = matches!(&now.kind, Kind::Collection(it) if it.kind == CollectionKind::Map);
+    let arguments = if is_map { vec![key.clone(), item.clone()] } else { vec![item.clone()] };
+    let keeps = it.apply(&call.argument(1), arguments, call.span)?;
+    let keeps = it.truth_of(&keeps);
+    let goes = it.state.logic.not(keeps);
+    it.when(goes, |it| {
+        change(it, whole, call.span, |_, collection| collection.items.retain(|item| item.id != id));
+        it.drop_value(item.with_access(Access::default()), call.span)
+    })
+}
+
+/// An `Option` of the item that `matches` names, with its key if it is in a map.
+fn entry_at<'a>(
+    it: &mut Interpreter<'a>,
+    whole: &Value<'a>,
+    known: &Collection<'a>,
+    matches: &Matches,
+) -> Value<'a> {
+    let found = it.state.matched_item(whole, matches);
+    if known.kind != CollectionKind::Map {
+        return found;
+    }
+    let key = |(condition, id): &(Truth, _)| {
+        (
+            *condition,
+            known
+                .items
+                .iter()
+                .find(|item| Some(item.id) == *id)
+                .map(|item| item.key.clone())
+                .unwrap_or_default(),
+        )
+    };
+    let key = it.state.join(matches.iter().map(key).collect());
+    Value::optional(it.state.is_present(&found), Value::tuple([key, it.state.found_item(&found)]))
+}

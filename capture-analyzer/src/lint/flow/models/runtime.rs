@@ -1,0 +1,272 @@
+//! `udf-runtime`, and the serde formats that can serialize its values.
+
+use std::rc::Rc;
+
+use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, ResultUse, Step};
+use crate::lint::flow::state::{
+    Adaptor, Collection, Kind, Optional, Role, Run, Symbol, Truth, Value,
+};
+use crate::lint::flow::trace::Action;
+use crate::lint::semantic::{CollectionKind, Type};
+
+/// Every way to run or serialize a UDF: the type and the method, the position of the UDF among the
+/// arguments, and what is done with it. A test compares this with the runtime's public methods.
+const RUNS: [(&str, &str, usize, Way); 10] = [
+    ("Context", "map", 1, Way::Map),
+    ("Context", "stream", 1, Way::Stream),
+    ("Context", "job", 1, Way::Job),
+    ("Context", "column", 1, Way::Query),
+    ("Context", "register", 2, Way::Query),
+    ("Job", "map", 0, Way::Map),
+    ("Job", "stream", 0, Way::Stream),
+    ("Udf", "call", 0, Way::Call),
+    ("Udf", "to_bytes", 0, Way::Serialize),
+    ("Udf", "manifest", 0, Way::Serialize),
+];
+
+#[derive(Clone, Copy)]
+enum Way {
+    /// It is sent to workers with the rows that follow it, now or as the results are read.
+    Map,
+    Stream,
+    /// It is kept for a `map` or a `stream`.
+    Job,
+    /// It is sent to an engine, for queries.
+    Query,
+    Call,
+    Serialize,
+}
+
+pub fn function<'a>(
+    it: &mut Interpreter<'a>,
+    owner: &str,
+    call: &Invocation<'a>,
+) -> Option<Value<'a>> {
+    let (action, in_process) = match (owner, call.name) {
+        (_, "init") => {
+            it.state.note_action(Action::Initializes);
+            return Some(Value::default());
+        }
+        ("Udf", "from_bytes") => return Some(deserialized(it, call, &Type::Udf)),
+        ("Context", "local" | "local_with" | "spark" | "spark_with") => {
+            (Action::StartsWorkers(it.state.site(call.span)), false)
+        }
+        ("Context", "in_process" | "in_process_with") => (Action::StartsThreads, true),
+        _ => return None,
+    };
+    it.state.note_action(action);
+    it.note_runtime();
+    let context = Value::new(Kind::Context { in_process }, it.state.logic.fresh(0));
+    Some(it.state.maybe(context))
+}
+
+/// A function such as `serde_json::to_string` or `toml::from_str`.
+pub fn format_function<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>) -> Value<'a> {
+    if ["to_", "serialize", "encode"].iter().any(|verb| call.name.starts_with(verb)) {
+        call.arguments.iter().for_each(|value| it.state.serialize(value, call.span));
+        if let [value] = &call.arguments[..]
+            && !it.state.handles_in(value).is_empty()
+        {
+            return serialized(it, value);
+        }
+    } else if call.name.starts_with("from_") {
+        return deserialized(it, call, call.type_arguments.last().unwrap_or(&Type::Unknown));
+    }
+    call.arguments.iter().filter(|it| it.access.is_mutable_reference()).for_each(|output| {
+        it.escape(output, call.span, crate::lint::flow::trace::EscapeCause::UnknownCode);
+    });
+    it.state.computed_from(&call.arguments)
+}
+
+pub fn method<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    receiver: &Value<'a>,
+) -> Step<Option<Value<'a>>> {
+    let (owner, context) = match &receiver.kind {
+        Kind::Context { .. } => ("Context", receiver.clone()),
+        Kind::Job(job) => ("Job", job[0].clone()),
+        _ if it.state.broadcasts_of(receiver).is_empty() => ("Udf", Value::default()),
+        _ => return Ok(broadcast_method(it, call, receiver)),
+    };
+    if let Some((.., position, way)) = RUNS.iter().find(|run| (run.0, run.1) == (owner, call.name))
+    {
+        let udf = if let Kind::Job(job) = &receiver.kind {
+            job[1].clone()
+        } else {
+            call.argument(*position)
+        };
+        let udf = it.coerce(udf, &Type::Udf, call.span)?;
+        return run(it, call, *way, [context, udf], call.argument(position + 1)).map(Some);
+    }
+    Ok(Some(match (owner, call.name) {
+        ("Context", "broadcast") => {
+            let written = call.written(1).unwrap_or(call.span);
+            Value::some(it.state.broadcast(receiver.symbol, &call.argument(1), call.span, written))
+        }
+        ("Job", "time_limit" | "progress") => it.state.take(receiver.clone()),
+        ("Context" | "Job", "report" | "close") => Value::unknown(it.state.logic.new_input()),
+        _ => return Ok(None),
+    }))
+}
+
+fn run<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    way: Way,
+    job: [Value<'a>; 2],
+    rows: Value<'a>,
+) -> Step<Value<'a>> {
+    let ([context, udf], span) = (&job, call.span);
+    let shipped =
+        Run::Shipped { in_process: matches!(context.kind, Kind::Context { in_process: true }) };
+    let symbol = it.state.logic.new_input();
+    let result = match way {
+        Way::Job => return Ok(Value::new(Kind::Job(Rc::new(job)), symbol)),
+        Way::Call => {
+            it.state.note_opened(udf);
+            it.state.run_udf(udf, Run::Called, span);
+            return Ok(Value::unknown(symbol));
+        }
+        Way::Serialize => {
+            it.state.run_udf(udf, Run::Serialized, span);
+            if call.name == "to_bytes" {
+                return Ok(serialized(it, udf));
+            }
+            Value::unknown(symbol)
+        }
+        Way::Query => {
+            it.state.run_udf(udf, shipped, span);
+            Value::unknown(symbol)
+        }
+        Way::Stream => {
+            it.state.run_udf(udf, shipped, span);
+            super::iterators::adapted(it, rows, Adaptor::Job(udf.clone()))
+        }
+        Way::Map => {
+            it.state.run_udf(udf, shipped, span);
+            let length = rows.length();
+            if rows.is_tracked() {
+                let consumer = Consumer { span, size: 1, notices_empty: false };
+                it.iterate(rows, consumer, &mut |it, row| Ok(it.state.serialize(&row, span)))?;
+            }
+            Collection::unknown(CollectionKind::List, Type::Unknown, length).into_value(symbol)
+        }
+    };
+    let succeeds = it.state.logic.unknown(symbol.inputs);
+    Ok(Value::optional(succeeds, result))
+}
+
+fn broadcast_method<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    handle: &Value<'a>,
+) -> Option<Value<'a>> {
+    let (is_handled, span) = (it.result_use(call.span) == Some(ResultUse::Handled), call.span);
+    let state = &mut it.state;
+    let is_driver = state.worker.is_none();
+    Some(match call.name {
+        "id" => {
+            let ids = state
+                .broadcasts_of(handle)
+                .into_iter()
+                .map(|(it, id)| (it, Value::number(8, None, Symbol::of(("id", id), &[]))));
+            state.join(ids.collect())
+        }
+        "value" => {
+            state.note_opened(handle);
+            if is_driver {
+                state.check_alive(handle, call.name, span);
+            }
+            state.broadcast_value(handle, span)
+        }
+        "try_value" => {
+            let role = if is_driver { Role::Probe(handle.clone()) } else { Role::Plain };
+            Optional {
+                is_present: state.is_alive(handle),
+                inner: state.broadcast_value(handle, span),
+                role,
+            }
+            .into()
+        }
+        "unpersist" | "destroy" => {
+            // A program that looks at the result, or drops it on purpose, allows for an earlier `destroy`.
+            let succeeds = if is_handled { state.is_alive(handle) } else { Truth::TRUE };
+            if is_driver && !is_handled {
+                state.check_alive(handle, call.name, span);
+            }
+            if is_driver && call.name == "destroy" {
+                state.destroy(handle, span);
+            }
+            Value::optional(succeeds, Value::default())
+        }
+        _ => return None,
+    })
+}
+
+fn serialized<'a>(it: &mut Interpreter<'a>, value: &Value<'a>) -> Value<'a> {
+    let bytes =
+        Value::new(Kind::Serialized(Rc::new(value.clone().borrow(false))), it.state.logic.fresh(0));
+    it.state.maybe(bytes)
+}
+
+/// Bytes that this function has written bring back the same handles.
+fn deserialized<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>, ty: &Type) -> Value<'a> {
+    let value = match &call.argument(0).kind {
+        Kind::Serialized(value) => {
+            it.state.serialize(value, call.span);
+            it.state.duplicate(value)
+        }
+        _ => {
+            let symbol = it.state.computed_from(&call.arguments).symbol;
+            it.state.instantiate(ty, symbol)
+        }
+    };
+    it.state.maybe(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::fs;
+    use std::path::Path;
+
+    use quote::ToTokens;
+    use syn::{ImplItem, Item, Visibility};
+
+    /// The public methods of `Udf` and `Job`, and those of any type that take a `Udf`.
+    fn methods_with_a_udf(folder: &Path, found: &mut BTreeSet<(String, String)>) {
+        for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            if path.is_dir() {
+                methods_with_a_udf(&path, found);
+            } else if path.extension().is_some_and(|extension| extension == "rs") {
+                for item in syn::parse_file(&fs::read_to_string(&path).unwrap()).unwrap().items {
+                    let Item::Impl(block) = item else { continue };
+                    let owner =
+                        block.self_ty.to_token_stream().into_iter().next().unwrap().to_string();
+                    for member in &block.items {
+                        let ImplItem::Fn(method) = member else { continue };
+                        let inputs = method.sig.inputs.to_token_stream().to_string();
+                        let has_one = inputs.contains("& Udf <") && owner == "Context"
+                            || matches!(&*owner, "Udf" | "Job") && inputs.contains("self");
+                        if has_one && matches!(method.vis, Visibility::Public(_)) {
+                            found.insert((owner.clone(), method.sig.ident.to_string()));
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_table_has_every_way_to_run_a_udf() {
+        let mut found = BTreeSet::new();
+        methods_with_a_udf(
+            &Path::new(env!("CARGO_MANIFEST_DIR")).join("../runtime/src"),
+            &mut found,
+        );
+        let runs_nothing = [("Job", "time_limit"), ("Job", "progress"), ("Job", "report")];
+        let known = super::RUNS.iter().map(|run| (run.0, run.1)).chain(runs_nothing);
+        assert_eq!(found, known.map(|(owner, name)| (owner.to_owned(), name.to_owned())).collect());
+    }
+}

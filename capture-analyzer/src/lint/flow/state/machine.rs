@@ -1,0 +1,220 @@
+//! All that the interpreter knows at one point of a run.
+
+use foldhash::{HashMap, HashSet};
+
+use super::clock::{Clock, Timestamp};
+use super::journal::{Journal, Slot};
+use super::logic::{Logic, Symbol, Truth};
+use super::parts::Parts;
+use super::value::{BroadcastId, Frame, Kind, Origin, Place, Projection, Value};
+use crate::lint::flow::trace::{Action, Effects, Event, Trace, Usage, ValueCall, VariableKind};
+use crate::lint::semantic::{Id, Model, Owner};
+use crate::lint::source::{Site, Span};
+
+pub struct State<'a> {
+    pub model: &'a Model,
+    pub trace: Trace<'a>,
+    pub frame: Frame<'a>,
+    pub logic: Logic,
+    /// The condition under which this point is reached.
+    pub path: Truth,
+    pub memory: Memory<'a>,
+    pub broadcasts: Broadcasts<'a>,
+    pub clock: Clock,
+    pub parts: Parts<'a>,
+    /// Present while a UDF's body is run.
+    pub worker: Option<Worker<'a>>,
+    /// The statement that is being run.
+    pub statement: Span,
+    /// Counts the signs that another iteration of a loop could show something new.
+    pub progress: usize,
+}
+
+/// The variables of every call so far, and the heap.
+#[derive(Default)]
+pub struct Memory<'a> {
+    pub slots: Journal<Value<'a>>,
+    pub(super) projections: Vec<(Place, Projection<'a>)>,
+    /// The statics that have been met. One that unknown code may have changed has no slot.
+    pub(super) statics: Vec<(Id, Option<Slot>)>,
+    pub(super) item_count: u32,
+    /// Some value depends on which branch was taken.
+    pub has_choices: bool,
+}
+
+#[derive(Default)]
+pub struct Broadcasts<'a> {
+    pub all: Vec<Broadcast<'a>>,
+    /// A context or a broadcast has been met, so calls are worth following.
+    pub uses_runtime: bool,
+    /// How many loops are running.
+    pub loop_depth: usize,
+    pub(super) value_calls: Vec<ValueCall>,
+    /// The places that were cloned, as they were written.
+    pub(super) clones: Vec<(Place, Site)>,
+    /// For each slot, its parts whose clones were broadcast.
+    pub(super) snapshots: HashMap<Slot, Vec<(Place, BroadcastId)>>,
+    /// Uses on other threads that nothing is known to have waited for.
+    pub(super) unordered_uses: Vec<UnorderedUse<'a>>,
+    /// The statics that jobs have changed on their workers: the UDF, and the change.
+    pub(super) static_writes: HashMap<Id, (Event, Event)>,
+}
+
+pub struct Broadcast<'a> {
+    /// Not known for a handle that the function was given.
+    pub made: Option<Creation>,
+    pub contents: Value<'a>,
+    /// This slot says when it was destroyed, and the next when its original was changed.
+    pub(super) slot: Slot,
+    /// The expression whose clone was broadcast.
+    pub(super) original: Option<Site>,
+    /// How it has been used after `destroy`. Doing the same again is the same fault.
+    pub(super) reported: HashSet<Result<&'a str, Site>>,
+}
+
+/// A call of `broadcast`.
+pub struct Creation {
+    pub event: Event,
+    pub path: Truth,
+    pub loop_depth: usize,
+    /// Stands for the context and the value together. It is anonymous if a cell could change the value.
+    pub arguments: Symbol,
+    /// The slot that the value was cloned from.
+    pub source: Option<Slot>,
+}
+
+pub(super) struct UnorderedUse<'a> {
+    pub broadcast: BroadcastId,
+    pub event: Event,
+    pub usage: Usage<'a>,
+    pub path: Truth,
+    pub time: Timestamp,
+}
+
+pub struct Worker<'a> {
+    pub effects: Effects<'a>,
+    /// The base of the frame that the UDF is defined in.
+    pub base: Slot,
+}
+
+impl Broadcasts<'_> {
+    pub fn forget_unordered_uses(&mut self) {
+        self.unordered_uses.clear();
+    }
+}
+
+impl<'a> State<'a> {
+    pub fn new(model: &'a Model, id: Id) -> Self {
+        let (function, mut memory) = (model.function(id), Memory::default());
+        let base = memory.slots.push_frame(function.locals.len());
+        State {
+            model,
+            trace: Trace::default(),
+            frame: Frame { id, function, base, call: None },
+            logic: Logic::default(),
+            path: Truth::TRUE,
+            memory,
+            broadcasts: Broadcasts::default(),
+            clock: Clock::default(),
+            parts: Parts::default(),
+            worker: None,
+            statement: function.name_span,
+            progress: 0,
+        }
+    }
+
+    pub fn into_trace(mut self) -> Trace<'a> {
+        if !self.trace.udfs.is_empty() {
+            let values = self.memory.slots.values().iter();
+            self.trace.variables = values.map(|value| self.variable_kind(value, 3)).collect();
+        }
+        self.trace
+    }
+
+    pub fn site(&self, span: Span) -> Site {
+        Site { file: self.frame.id.file, span }
+    }
+
+    pub fn event(&self, span: Span) -> Event {
+        Event { site: self.site(span), call: self.frame.call.clone() }
+    }
+
+    /// An unknown value that was computed from `operands`.
+    pub fn computed_from(&mut self, operands: &[Value<'a>]) -> Value<'a> {
+        let inputs = operands.iter().fold(0, |inputs, operand| inputs | operand.symbol.inputs);
+        Value::unknown(self.logic.fresh(inputs))
+    }
+
+    /// An `Option` or a `Result` of `inner`, which may be absent for an unknown reason.
+    pub fn maybe(&mut self, inner: Value<'a>) -> Value<'a> {
+        Value::optional(self.logic.unknown(inner.symbol.inputs), inner)
+    }
+
+    /// What the current path says about `truth`.
+    pub fn decide(&mut self, truth: Truth) -> Truth {
+        if truth.known().is_some() || self.path == Truth::TRUE {
+            truth
+        } else if self.logic.implies(self.path, truth) {
+            Truth::TRUE
+        } else if self.logic.and(self.path, truth) == Truth::FALSE {
+            Truth::FALSE
+        } else {
+            truth
+        }
+    }
+
+    /// Only the runs that pass some check of `inputs` go on, which may rule out an earlier branch.
+    pub fn pass_check(&mut self, inputs: u64) {
+        if self.memory.has_choices {
+            let passes = self.logic.unknown(inputs);
+            self.path = self.logic.and(self.path, passes);
+        }
+    }
+
+    /// Every function is also run by itself, so only the outermost one's actions are kept.
+    pub fn note_action(&mut self, action: Action<'a>) {
+        if self.worker.is_none() && self.frame.call.is_none() {
+            self.trace.actions.push(action);
+        }
+    }
+
+    pub fn note_read(&mut self, value: &Value<'a>) {
+        if let Origin::Captured(part) = value.origin {
+            self.parts[part].is_read = true;
+        }
+    }
+
+    pub fn note_opened(&mut self, value: &Value<'a>) {
+        if let Origin::Captured(part) = value.origin {
+            self.parts[part].is_opened = true;
+        }
+    }
+
+    pub fn has_drop(&self, id: Id) -> bool {
+        self.model.method(Owner::Declared(id), "Drop::drop").is_some()
+    }
+
+    fn variable_kind(&self, value: &Value<'a>, depth: usize) -> VariableKind {
+        let is_data = |value| {
+            let is_other = |kind| matches!(kind, VariableKind::Other | VariableKind::Context);
+            depth > 0 && !is_other(self.variable_kind(value, depth - 1))
+        };
+        let is_data = match &value.kind {
+            Kind::Number { .. } | Kind::Float { .. } | Kind::Bool(_) => {
+                return VariableKind::Scalar;
+            }
+            Kind::Context { .. } => return VariableKind::Context,
+            Kind::Broadcast(_) | Kind::Udf(_) => return VariableKind::Handle,
+            Kind::Optional(optional) => is_data(&optional.inner),
+            Kind::Cell(_, slot) | Kind::Pointer(slot) => is_data(self.memory.slots.get(*slot)),
+            Kind::Choice(choices) => choices.iter().all(|(_, value)| is_data(value)),
+            Kind::Record(record) => match value.declared_type() {
+                Some(id) => self.model.type_item(id).derives_serialize && !self.has_drop(id),
+                None => record.fields.get().is_some_and(|it| it.iter().all(|it| is_data(&it.1))),
+            },
+            Kind::Collection(_) => !value.needs_drop(),
+            kind => matches!(kind, Kind::Text { .. } | Kind::Range { .. } | Kind::Serialized(_)),
+        };
+        if is_data { VariableKind::Data } else { VariableKind::Other }
+    }
+}

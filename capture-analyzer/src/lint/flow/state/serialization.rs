@@ -1,0 +1,277 @@
+//! What serializing a value takes along, and how large that is.
+
+use super::machine::State;
+use super::parts::{BROADCAST_VALUE, CELL_CONTENTS, ITEM, PartId};
+use super::value::{Collection, Kind, MAX_PARTS, Origin, Record, Slot, Value};
+use super::{Symbol, Truth};
+use crate::lint::flow::trace::{Piece, PieceKind};
+use crate::lint::semantic::{CollectionKind, Id, Type};
+use crate::lint::syntax::{Field, Name, TypeKind};
+
+/// An array that is no longer than this is a small value, like a point.
+const LONGEST_SMALL_ARRAY: u64 = 32;
+
+/// How many pieces of one capture are kept. A chain of UDFs can carry any number.
+const MAX_PIECES: usize = 64;
+
+/// What a search has found.
+#[derive(Default)]
+pub struct Contents<'a> {
+    /// Each with the condition under which it is there.
+    pub pieces: Vec<(Truth, Piece<'a>)>,
+    /// The slots of the cells in it.
+    pub cells: Vec<Slot>,
+    fields: Vec<&'a str>,
+    /// The types that are being searched for want of a value. They can be recursive.
+    open_types: Vec<Id>,
+    visited: usize,
+}
+
+/// How the value that is being searched was reached, and what the UDF's body does with it.
+#[derive(Clone, Copy)]
+struct Route {
+    condition: Truth,
+    part: Option<PartId>,
+    /// Something around it is read whole.
+    is_read: bool,
+    /// Inside a broadcast only other handles matter, since the rest is not sent with the task.
+    is_in_broadcast: bool,
+    /// It stands for any value of its type.
+    is_typical: bool,
+    /// Inside another UDF: the length of the path to it, and whether it is read and called.
+    udf: Option<(usize, bool, bool)>,
+}
+
+impl<'a> Contents<'a> {
+    fn add(&mut self, mut kind: PieceKind, route: Route) {
+        let (length, is_read, is_called) = route.udf.unwrap_or((self.fields.len(), true, true));
+        match &mut kind {
+            PieceKind::Handle { is_opened, .. } => *is_opened &= is_called,
+            _ if route.is_in_broadcast || route.udf.is_some() => return,
+            _ => {}
+        }
+        let (fields, is_in_udf) = (self.fields[..length].to_vec(), route.udf.is_some());
+        let piece = Piece { fields, kind, is_read: is_read && route.is_read, is_in_udf };
+        self.pieces.push((route.condition, piece));
+    }
+}
+
+impl<'a> State<'a> {
+    /// `part` says what a UDF does with `value`, if that is a capture.
+    pub fn contents(&mut self, value: &Value<'a>, part: Option<PartId>) -> Contents<'a> {
+        let mut contents = Contents::default();
+        let route = Route {
+            condition: Truth::TRUE,
+            part,
+            is_read: false,
+            is_in_broadcast: false,
+            is_typical: false,
+            udf: None,
+        };
+        self.search(value, route, &mut contents);
+        contents
+    }
+
+    /// The least that `value` takes in memory, with what it owns.
+    pub fn least_bytes(&mut self, value: &Value<'a>) -> u64 {
+        self.bytes_within(value, &mut { MAX_PARTS })
+    }
+
+    fn search(&mut self, value: &Value<'a>, mut route: Route, found: &mut Contents<'a>) {
+        found.visited += 1;
+        if found.visited > MAX_PARTS || found.pieces.len() >= MAX_PIECES {
+            return;
+        }
+        let part = route.part.map(|part| &self.parts[part]);
+        route.is_read |= part.is_some_and(|part| part.is_read);
+        let is_opened = part.is_some_and(|part| part.is_opened);
+        if let Origin::BroadcastValue(index) = value.origin
+            && !matches!(
+                value.kind,
+                Kind::Number { .. }
+                    | Kind::Float { .. }
+                    | Kind::Bool(_)
+                    | Kind::Broadcast(_)
+                    | Kind::Udf(_)
+            )
+        {
+            found
+                .add(PieceKind::BroadcastValue(self.broadcasts.value_calls[index as usize]), route);
+        }
+        match &value.kind {
+            Kind::Context { .. } => found.add(PieceKind::Resource("Context"), route),
+            Kind::Task(_) => found.add(PieceKind::Resource("JoinHandle"), route),
+            Kind::Resource(name) | Kind::Channel(name, _) => {
+                found.add(PieceKind::Resource(name), route)
+            }
+            Kind::Broadcast(_) if route.is_typical => found.add(PieceKind::SomeHandle, route),
+            Kind::Broadcast(broadcast) => {
+                found.add(PieceKind::Handle { broadcast: *broadcast, is_opened }, route);
+                let contents = self.broadcasts.all[*broadcast].contents.clone();
+                if contents.is_tracked() {
+                    // Opening a handle does not read all that is in it.
+                    let route = Route {
+                        is_in_broadcast: true,
+                        is_read: route.is_read && !is_opened,
+                        ..route
+                    };
+                    self.search_inside(BROADCAST_VALUE, &contents, route, found);
+                }
+            }
+            Kind::Udf(Some(udf)) if udf.is_tracked => {
+                let (length, is_read, is_called) =
+                    route.udf.unwrap_or((found.fields.len(), true, true));
+                let outer = Some((length, is_read && route.is_read, is_called && is_opened));
+                for (capture, part) in &udf.captures {
+                    self.search(
+                        capture,
+                        Route { part: Some(*part), is_read: false, udf: outer, ..route },
+                        found,
+                    );
+                }
+            }
+            Kind::Job(job) => self.search(&job[1], route, found),
+            Kind::Collection(collection) => self.search_collection(collection, route, found),
+            Kind::Optional(optional) if optional.is_present == Truth::FALSE => {
+                self.search(&optional.inner, Route { is_typical: true, ..route }, found);
+            }
+            Kind::Optional(optional) => {
+                let condition = self.logic.and(route.condition, optional.is_present);
+                self.search(&optional.inner, Route { condition, ..route }, found);
+            }
+            Kind::Choice(choices) => {
+                for (condition, choice) in choices.iter() {
+                    let condition = self.logic.and(route.condition, *condition);
+                    self.search(choice, Route { condition, ..route }, found);
+                }
+            }
+            Kind::Pointer(slot) => self.search(&self.memory.slots.get(*slot).clone(), route, found),
+            Kind::Cell(_, slot) if !found.cells.contains(slot) => {
+                found.cells.push(*slot);
+                let part = route.part.and_then(|it| self.parts.existing_child(it, CELL_CONTENTS));
+                self.search(&self.memory.slots.get(*slot).clone(), Route { part, ..route }, found);
+            }
+            Kind::Record(record) => self.search_record(record, value.symbol, route, found),
+            _ => {}
+        }
+    }
+
+    fn search_collection(
+        &mut self,
+        collection: &Collection<'a>,
+        route: Route,
+        found: &mut Contents<'a>,
+    ) {
+        if collection.kind != CollectionKind::Array
+            || collection.length().is_none_or(|length| length > LONGEST_SMALL_ARRAY)
+        {
+            found.add(PieceKind::Collection, route);
+        }
+        let mut followed =
+            collection.items.iter().filter(|item| item.value.is_tracked()).peekable();
+        if followed.peek().is_none() {
+            let typical = self.instantiate(&collection.element, Symbol::default());
+            self.search_inside(ITEM, &typical, Route { is_typical: true, ..route }, found);
+        }
+        for item in followed {
+            // Which of several items is opened is not known.
+            let part = route.part.filter(|_| collection.items.len() == 1);
+            let condition = self.logic.and(route.condition, item.is_present);
+            self.search_inside(ITEM, &item.value, Route { condition, part, ..route }, found);
+        }
+    }
+
+    fn search_record(
+        &mut self,
+        record: &Record<'a>,
+        symbol: Symbol,
+        route: Route,
+        found: &mut Contents<'a>,
+    ) {
+        let depth = found.open_types.len();
+        let mut variants = vec![(record.variant, route, self.fields_of(record, symbol).to_vec())];
+        if let Type::Declared(id, _) = record.ty {
+            if found.open_types.iter().filter(|open| **open == id).count() > 2 {
+                return;
+            }
+            found.open_types.push(id);
+            if let (TypeKind::Enum(all), None) = (&self.model.type_item(id).kind, record.variant) {
+                let typical = Route { is_typical: true, ..route };
+                let fields = |(name, _): &'a (Name, _)| {
+                    let variant = Some(name.as_str());
+                    (variant, typical, self.typed_fields(&record.ty, variant, Symbol::default()))
+                };
+                variants = all.iter().map(fields).collect();
+            }
+        }
+        for (variant, route, fields) in variants {
+            for (name, field) in &fields {
+                if !self.is_sent(&record.ty, variant, name) {
+                    continue;
+                }
+                if self.declaration(&record.ty, variant, name).is_some_and(|(id, field)| {
+                    field.is_borrowed && self.model.type_item(id).derives_deserialize
+                }) {
+                    found.fields.push(name);
+                    found.add(PieceKind::Borrow, route);
+                    found.fields.pop();
+                }
+                self.search_inside(name, field, route, found);
+            }
+        }
+        found.open_types.truncate(depth);
+    }
+
+    fn search_inside(
+        &mut self,
+        name: &'a str,
+        value: &Value<'a>,
+        route: Route,
+        found: &mut Contents<'a>,
+    ) {
+        let part = route.part.and_then(|parent| self.parts.existing_child(parent, name));
+        found.fields.push(name);
+        self.search(value, Route { part, ..route }, found);
+        found.fields.pop();
+    }
+
+    fn declaration(&self, ty: &Type, variant: Option<&str>, name: &str) -> Option<(Id, &'a Field)> {
+        let Type::Declared(id, _) = ty else { return None };
+        Some((*id, self.model.fields(*id, variant).iter().find(|field| field.name == name)?))
+    }
+
+    fn is_sent(&self, ty: &Type, variant: Option<&str>, name: &str) -> bool {
+        let declaration = self.declaration(ty, variant, name);
+        declaration.is_none_or(|(id, field)| field.is_sent && self.model.is_sent_field_by_field(id))
+    }
+
+    fn bytes_within(&mut self, value: &Value<'a>, budget: &mut usize) -> u64 {
+        *budget = budget.saturating_sub(1);
+        match &value.kind {
+            _ if *budget == 0 => 0,
+            Kind::Number { bytes, .. } | Kind::Float { bytes, .. } => (*bytes).into(),
+            Kind::Bool(_) => 1,
+            Kind::Text { bytes, .. } => bytes.unwrap_or(0),
+            Kind::Optional(optional) if optional.is_present == Truth::TRUE => {
+                self.bytes_within(&optional.inner, budget)
+            }
+            Kind::Pointer(slot) | Kind::Cell(_, slot) => {
+                self.bytes_within(&self.memory.slots.get(*slot).clone(), budget)
+            }
+            Kind::Collection(collection) if collection.length().is_some_and(|it| it > 0) => {
+                let typical = self.instantiate(&collection.element, Symbol::default());
+                let each = self.bytes_within(&typical, budget).max(collection.item_bytes);
+                let listed = collection.items.iter().map(|it| self.bytes_within(&it.value, budget));
+                let listed = listed.fold(0, u64::saturating_add);
+                each.saturating_mul(collection.length().unwrap_or(0)).max(listed)
+            }
+            Kind::Record(record) => {
+                self.fields_of(record, value.symbol).iter().fold(0, |sum, (name, field)| {
+                    let is_sent = self.is_sent(&record.ty, record.variant, name);
+                    sum.saturating_add(if is_sent { self.bytes_within(field, budget) } else { 0 })
+                })
+            }
+            _ => 0,
+        }
+    }
+}
