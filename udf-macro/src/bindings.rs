@@ -6,17 +6,17 @@ use capture_analyzer::captures::{Capture, Certainty, Closure, Condition, Declara
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 
-use crate::item::Expansion;
-use crate::shadow::Shadow;
-use crate::takes;
-use crate::tokens::{hidden, only_if};
+use crate::capture_values;
+use crate::expansion::Expansion;
+use crate::partial_struct::PartialStruct;
+use crate::tokens::{cfg_attribute, hidden};
 
 #[derive(Default)]
 pub struct Bindings {
     /// Statements before the closure that owns the captures.
     pub in_maker: TokenStream,
     /// Statements at the start of that closure.
-    pub in_owner: TokenStream,
+    pub in_closure: TokenStream,
     /// A reference to each capture that has a value.
     pub shipped: Vec<TokenStream>,
 }
@@ -33,9 +33,10 @@ impl Bindings {
             let value = if capture.reason == Reason::Named {
                 quote!(#private::Absent(()))
             } else {
-                let (only_if, place) = (only_if(&capture.condition), takes::expr(capture));
-                bindings.shipped.push(quote!(#only_if #private::shippable(&#place)));
-                takes::leaf(position).into_token_stream()
+                let (cfg, place) =
+                    (cfg_attribute(&capture.condition), capture_values::expr(capture));
+                bindings.shipped.push(quote!(#cfg #private::shippable(&#place)));
+                capture_values::variable(position).into_token_stream()
             };
             variables.entry(capture.place.variable).or_default().push((capture, value));
         }
@@ -64,24 +65,24 @@ impl Bindings {
     ) {
         let (first, value) = &parts[0];
         let conditions = parts.iter().map(|(capture, _)| capture.condition.clone());
-        let only_if = only_if(&conditions.reduce(Condition::or).unwrap_or(Condition::Always));
+        let cfg = cfg_attribute(&conditions.reduce(Condition::or).unwrap_or(Condition::Always));
         let statement = |value: &dyn ToTokens| {
             let binding = let_statement(first, value, private);
-            quote!(#only_if #binding)
+            quote!(#cfg #binding)
         };
         if first.place.steps.is_empty() {
             return self.in_maker.extend(statement(value));
         }
-        let shadow =
-            Shadow::of(parts.iter().map(|(capture, value)| (&*capture.place.steps, value)));
-        let fields = shadow.expr(private);
-        if precedes_macro || shadow.is_dereferenced() {
+        let partial =
+            PartialStruct::of(parts.iter().map(|(capture, value)| (&*capture.place.steps, value)));
+        let fields = partial.expr(private);
+        if precedes_macro || partial.is_dereferenced() {
             return self.in_maker.extend(statement(&fields));
         }
         // Behind a reference, an inner `move` closure can use a field, as it could of `&self`.
         let owner = hidden(format_args!("fields{variable}"));
-        self.in_maker.extend(quote!(#only_if let #owner = #fields;));
-        self.in_owner.extend(statement(&quote!(&#owner)));
+        self.in_maker.extend(quote!(#cfg let #owner = #fields;));
+        self.in_closure.extend(statement(&quote!(&#owner)));
     }
 }
 

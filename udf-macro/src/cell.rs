@@ -6,8 +6,8 @@ use quote::quote;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Error, ExprClosure, Ident, Item, Result, Token, bracketed};
 
-use crate::item::replace_udfs;
-use crate::tokens::Runtime;
+use crate::rewrite::replace_udfs;
+use crate::tokens::RuntimeCrate;
 
 pub fn expand(input: TokenStream) -> Result<TokenStream> {
     let parse = |input: ParseStream| {
@@ -25,7 +25,7 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
 
     // The analysis sees a function that has those variables.
     let mut item: Item = syn::parse2(quote!(fn cell(#(#variables: _),*) { #[udf] #closure }))?;
-    let errors = replace_udfs(&mut item, &Mark::default(), &Runtime::find());
+    let errors = replace_udfs(&mut item, &Mark::default(), &RuntimeCrate::find());
     match (errors.into_iter().next(), item) {
         (None, Item::Fn(function)) => {
             let statements = function.block.stmts;

@@ -1,7 +1,7 @@
 //! Expands one marked closure.
 //!
-//! The goal is a function that a worker can find, and that rebuilds the closure from its captures
-//! with their types inferred. `|word: &str| word.len() > config.min + extra` becomes, in outline:
+//! The goal is the maker: a function that a worker can find, which rebuilds the closure from its
+//! captures. `|word: &str| word.len() > config.min + extra` becomes, in outline:
 //!
 //! ```text
 //! let captures = (take(&config.min), take(&extra));
@@ -31,10 +31,10 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::{Error, ExprClosure, Result};
 
 use crate::bindings::Bindings;
-use crate::item::Expansion;
-use crate::signature::Signature;
-use crate::tokens::{generated_at, hidden_at, only_if};
-use crate::{destructuring, receiver, takes};
+use crate::expansion::Expansion;
+use crate::signature::{ASYNC_MESSAGE, Signature};
+use crate::tokens::{cfg_attribute, generated_at, hidden_at};
+use crate::{capture_values, destructuring, receiver};
 
 pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Result<TokenStream> {
     let closure = &expansion.analysis.closures[index];
@@ -47,15 +47,15 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     // If such a name is a variable after all, the maker captures it, which is an error.
     let is_variable = |capture: &&Capture| capture.place.certainty != Certainty::LikelyConstant;
     let captures: Vec<&Capture> = closure.captures.iter().filter(is_variable).collect();
-    let takes = takes::take_all(expansion, index, &captures, syntax.capture.is_some());
+    let values = capture_values::generate(expansion, index, &captures, syntax.capture.is_some());
     let modes = destructuring::modes(expansion, index);
-    let leaves: Vec<&Ident> = takes.leaves.iter().chain(&modes.leaves).collect();
+    let leaves: Vec<&Ident> = values.variables.iter().chain(&modes.variables).collect();
     let (tree, tree_pattern) = match leaves.as_slice() {
         [] => (quote!(#private::Absent(())), quote!(())),
-        leaves => (pair_up(leaves), pair_up(leaves)),
+        leaves => (nested_pairs(leaves), nested_pairs(leaves)),
     };
 
-    let Bindings { in_maker, in_owner, shipped } = Bindings::new(expansion, closure, &captures);
+    let Bindings { in_maker, in_closure, shipped } = Bindings::new(expansion, closure, &captures);
     let (conditions, others): (Vec<_>, Vec<_>) =
         syntax.attrs.iter().partition(|attribute| attribute.path().is_ident("cfg"));
     let user_closure = signature.closure(&syntax.body, span);
@@ -63,7 +63,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     let mut maker_body = quote_spanned! {span=>
         #in_maker
         #builder.build(#[inline(always)] move |#request| {
-            #in_owner
+            #in_closure
             match #request {
                 #private::Request::Pack(#packer) => #packer.pack(&[#(#shipped),*]),
                 #private::Request::Run(#work) => #private::run(#work, #(#others)* #user_closure),
@@ -75,8 +75,8 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     }
 
     let site = site(expansion, closure, &captures, syntax);
-    let (types, take, check, find_modes) =
-        (signature.types(&private), takes.statements, takes.checks, modes.statements);
+    let (types, find_modes) = (signature.types(&private), modes.statements);
+    let (take, check) = (values.statements, values.checks);
     let [signature, captured, maker] = ["signature", "captured", "maker"].map(local);
     Ok(quote_spanned! {span=>
         #(#conditions)*
@@ -99,9 +99,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
 
 fn validate(closure: &Closure, syntax: &ExprClosure) -> Result<()> {
     if let Some(keyword) = syntax.asyncness {
-        let message =
-            "a UDF cannot be `async`; remove this, and block on any future inside the body";
-        return Err(Error::new(keyword.span, message));
+        return Err(Error::new(keyword.span, ASYNC_MESSAGE));
     }
     if let Some(Capture { place, .. }) = closure.assignments.first() {
         let message = format!(
@@ -114,12 +112,12 @@ fn validate(closure: &Closure, syntax: &ExprClosure) -> Result<()> {
 }
 
 /// A balanced tree, since a list would reach rustc's recursion limit at a hundred captures or so.
-fn pair_up(leaves: &[&Ident]) -> TokenStream {
+fn nested_pairs(leaves: &[&Ident]) -> TokenStream {
     match leaves {
         [leaf] => leaf.to_token_stream(),
         _ => {
             let (left, right) = leaves.split_at(leaves.len() / 2);
-            let (left, right) = (pair_up(left), pair_up(right));
+            let (left, right) = (nested_pairs(left), nested_pairs(right));
             quote!((#left, #right))
         }
     }
@@ -135,9 +133,9 @@ fn site(
     let name = closure.name.as_ref().map(Ident::to_string);
     let name = name.map_or_else(|| quote!(#private::None), |name| quote!(#private::Some(#name)));
     let places = captures.iter().filter(|capture| capture.reason != Reason::Named).map(|capture| {
-        let (only_if, name) = (only_if(&capture.condition), capture.place.to_string());
+        let (cfg, name) = (cfg_attribute(&capture.condition), capture.place.to_string());
         let is_shared = capture.reason == Reason::SharedScope;
-        quote!(#only_if #private::Place { name: #name, is_from_shared_scope: #is_shared })
+        quote!(#cfg #private::Place { name: #name, is_from_shared_scope: #is_shared })
     });
     let mut hasher = DefaultHasher::new();
     hasher.write(syntax.to_token_stream().to_string().as_bytes());

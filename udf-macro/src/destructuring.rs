@@ -3,14 +3,14 @@
 //! `let Config { limit, .. } = config` becomes `let (&limit,) = (mode.view(&&config.limit),)`.
 //! The runtime's `patterns` module says how `mode` is found.
 
-use capture_analyzer::captures::{Closure, Destructuring, Part, Step};
+use capture_analyzer::captures::{Closure, Destructuring, MatchedField, Step};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{Expr, Pat};
 
-use crate::item::Expansion;
-use crate::tokens::{generated_at, hidden, leaf_or_absent, place_expr};
+use crate::expansion::Expansion;
+use crate::tokens::{generated_at, hidden, let_or_absent, place_expr};
 
 pub fn rewrite(
     expansion: &Expansion,
@@ -50,17 +50,17 @@ pub fn rewrite(
 }
 
 #[derive(Default)]
-pub struct Modes {
+pub struct BindingModes {
     pub statements: TokenStream,
-    pub leaves: Vec<Ident>,
+    pub variables: Vec<Ident>,
 }
 
 /// Finds each binding's mode, with code that stands before the UDF and never runs.
-pub fn modes(expansion: &Expansion, udf: usize) -> Modes {
+pub fn modes(expansion: &Expansion, udf: usize) -> BindingModes {
     let closure = &expansion.analysis.closures[udf];
     let private = expansion.runtime.private(Span::mixed_site());
-    let binding = Ident::new(Part::PROBE, Span::mixed_site());
-    let mut modes = Modes::default();
+    let binding = Ident::new(MatchedField::PROBE, Span::mixed_site());
+    let mut modes = BindingModes::default();
     for (index, found) in closure.destructurings.iter().enumerate() {
         let probes = found.parts.iter().enumerate().filter(|_| !is_captured_whole(closure, found));
         for (number, part) in probes {
@@ -79,8 +79,8 @@ pub fn modes(expansion: &Expansion, udf: usize) -> Modes {
                     #private::Absent::new()
                 }
             }};
-            modes.statements.extend(leaf_or_absent(&name, &value, &found.condition, &private));
-            modes.leaves.push(name);
+            modes.statements.extend(let_or_absent(&name, &value, &found.condition, &private));
+            modes.variables.push(name);
         }
     }
     modes
@@ -90,7 +90,7 @@ fn mode(udf: usize, destructuring: usize, part: usize) -> Ident {
     hidden(format_args!("mode{udf}_{destructuring}_{part}"))
 }
 
-fn field(found: &Destructuring, part: &Part) -> TokenStream {
+fn field(found: &Destructuring, part: &MatchedField) -> TokenStream {
     let fields: Vec<Step> = part.fields.iter().cloned().map(Step::Field).collect();
     place_expr(&found.root, found.steps.iter().chain(&fields), generated_at(found.root.span()))
 }

@@ -8,11 +8,11 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::{Error, FnArg, GenericParam, Item, ItemFn, Result, Safety, Type, parse_quote};
 
-use crate::item::replace_udfs;
-use crate::signature::{Kind, Signature};
-use crate::tokens::{Runtime, generated_at, hidden};
+use crate::rewrite::replace_udfs;
+use crate::signature::{ASYNC_MESSAGE, ParameterKind, Signature};
+use crate::tokens::{RuntimeCrate, generated_at, hidden};
 
-pub fn companion(item: &Item, option: Span, runtime: &Runtime) -> Result<TokenStream> {
+pub fn companion(item: &Item, option: Span, runtime: &RuntimeCrate) -> Result<TokenStream> {
     let Item::Fn(function) = item else {
         return Err(Error::new(option, "`function` is for a free function; here, write `#[udf]`"));
     };
@@ -32,7 +32,7 @@ pub fn companion(item: &Item, option: Span, runtime: &Runtime) -> Result<TokenSt
     let output = signature.output.clone().unwrap_or_else(|| parse_quote!(()));
     if !types.is_empty() {
         let values = signature.parameters.iter().filter_map(|parameter| match &parameter.kind {
-            Kind::Value(value) => Some(&**value),
+            ParameterKind::Value(value) => Some(&**value),
             _ => None,
         });
         // Clippy wants all the bounds of a type in one place.
@@ -80,27 +80,22 @@ pub fn companion(item: &Item, option: Span, runtime: &Runtime) -> Result<TokenSt
 }
 
 fn signature(function: &ItemFn) -> Result<Signature> {
-    let refuse = |tokens: &dyn ToTokens, message| Err(Error::new_spanned(tokens, message));
+    let error = |tokens: &dyn ToTokens, message| Err(Error::new_spanned(tokens, message));
     if let Some(keyword) = &function.sig.asyncness {
-        return refuse(
-            keyword,
-            "a UDF cannot be `async`; remove this, and block on any future inside the body",
-        );
+        return error(keyword, ASYNC_MESSAGE);
     }
     if let Safety::Unsafe(keyword) = &function.sig.safety {
-        return refuse(keyword, "a UDF cannot be `unsafe`; call this from a marked closure");
+        return error(keyword, "a UDF cannot be `unsafe`; call this from a marked closure");
     }
     let mut parameters = Vec::new();
     for input in &function.sig.inputs {
         match input {
             FnArg::Receiver(receiver) => {
-                return refuse(
-                    receiver,
-                    "`function` is for a free function; in a method, mark a closure",
-                );
+                let message = "`function` is for a free function; in a method, mark a closure";
+                return error(receiver, message);
             }
             FnArg::Typed(typed) if matches!(*typed.ty, Type::ImplTrait(_)) => {
-                return refuse(&typed.ty, "a UDF needs a named type here; use a type parameter");
+                return error(&typed.ty, "a UDF needs a named type here; use a type parameter");
             }
             FnArg::Typed(typed) => {
                 parameters.push((typed.pat.to_token_stream(), (*typed.ty).clone()))

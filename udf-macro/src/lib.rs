@@ -3,15 +3,17 @@
 #![forbid(unsafe_code)]
 
 mod bindings;
+mod capture_values;
 mod cell;
 mod closure;
 mod destructuring;
+mod expansion;
 mod function;
 mod item;
+mod partial_struct;
 mod receiver;
-mod shadow;
+mod rewrite;
 mod signature;
-mod takes;
 mod tokens;
 
 use proc_macro::TokenStream;

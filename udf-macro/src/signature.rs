@@ -10,7 +10,10 @@ use syn::{
 };
 
 /// serde and the standard library implement their traits for tuples up to here.
-const MOST_PARAMETERS: usize = 12;
+const MAX_PARAMETERS: usize = 12;
+
+pub const ASYNC_MESSAGE: &str =
+    "a UDF cannot be `async`; remove this, and block on any future inside the body";
 
 pub struct Signature {
     pub parameters: Vec<Parameter>,
@@ -19,10 +22,10 @@ pub struct Signature {
 
 pub struct Parameter {
     pattern: TokenStream,
-    pub kind: Kind,
+    pub kind: ParameterKind,
 }
 
-pub enum Kind {
+pub enum ParameterKind {
     Value(Box<Type>),
     /// `&T`, where this is `T`.
     Reference(Box<Type>),
@@ -49,12 +52,13 @@ impl Signature {
         parameters: impl Iterator<Item = (TokenStream, Type)>,
         output: &ReturnType,
     ) -> Result<Signature> {
-        let parameters = parameters
-            .map(|(pattern, written)| Ok(Parameter { pattern, kind: Kind::of(&written)? }));
+        let parameters = parameters.map(|(pattern, written)| {
+            Ok(Parameter { pattern, kind: ParameterKind::of(&written)? })
+        });
         let parameters = parameters.collect::<Result<Vec<_>>>()?;
-        if let Some(extra) = parameters.get(MOST_PARAMETERS) {
+        if let Some(extra) = parameters.get(MAX_PARAMETERS) {
             let message =
-                format!("a UDF takes at most {MOST_PARAMETERS} parameters; group some in a struct");
+                format!("a UDF takes at most {MAX_PARAMETERS} parameters; group some in a struct");
             return Err(Error::new_spanned(&extra.pattern, message));
         }
         let output = match output {
@@ -62,20 +66,17 @@ impl Signature {
             ReturnType::Type(_, written) => Some((**written).clone()),
         };
         if let Some(output) = &output {
-            refuse_borrow(
-                output,
-                "a UDF's result must be owned; return `String` for `&str`, and `Vec<T>` for `&[T]`",
-            )?;
+            let message =
+                "a UDF's result must be owned; return `String` for `&str`, and `Vec<T>` for `&[T]`";
+            reject_borrow(output, message)?;
         }
         Ok(Signature { parameters, output })
     }
 
     /// The arguments of the runtime's `Signature`.
     pub fn types(&self, private: &TokenStream) -> TokenStream {
-        let (input, output) = (
-            self.input(private),
-            self.output.as_ref().map_or(quote!(_), ToTokens::to_token_stream),
-        );
+        let input = self.input(private);
+        let output = self.output.as_ref().map_or(quote!(_), ToTokens::to_token_stream);
         quote!(#input, #output)
     }
 
@@ -100,39 +101,43 @@ fn tuple_unless_one(parts: impl ExactSizeIterator<Item = TokenStream>) -> TokenS
     if parts.len() == 1 { parts.collect() } else { quote!((#(#parts),*)) }
 }
 
-impl Kind {
-    fn of(written: &Type) -> Result<Kind> {
+impl ParameterKind {
+    fn of(written: &Type) -> Result<ParameterKind> {
         let kind = match (referent(written)?, option_argument(written).map(referent).transpose()?) {
-            (Some(target), _) => Kind::Reference(target),
-            (None, Some(Some(target))) => Kind::OptionalReference(target),
-            _ => Kind::Value(Box::new(written.clone())),
+            (Some(target), _) => ParameterKind::Reference(target),
+            (None, Some(Some(target))) => ParameterKind::OptionalReference(target),
+            _ => ParameterKind::Value(Box::new(written.clone())),
         };
-        let (Kind::Value(inner) | Kind::Reference(inner) | Kind::OptionalReference(inner)) = &kind;
+        let (ParameterKind::Value(inner)
+        | ParameterKind::Reference(inner)
+        | ParameterKind::OptionalReference(inner)) = &kind;
         let message = "a UDF's parameter may be a reference, but may hold no borrow further in; \
                        take an owned value, such as `Vec<String>` for `Vec<&str>`";
-        refuse_borrow(inner, message).map(|()| kind)
+        reject_borrow(inner, message).map(|()| kind)
     }
 
     /// The type as the user's code receives it, with any lifetime left out.
     pub fn argument(&self, private: &TokenStream) -> TokenStream {
         match self {
-            Kind::Value(value) => quote!(#value),
-            Kind::Reference(target) => quote!(&#target),
-            Kind::OptionalReference(target) => quote!(#private::Option<&#target>),
+            ParameterKind::Value(value) => quote!(#value),
+            ParameterKind::Reference(target) => quote!(&#target),
+            ParameterKind::OptionalReference(target) => quote!(#private::Option<&#target>),
         }
     }
 
     fn marker(&self, private: &TokenStream) -> TokenStream {
-        let lent = |target: &Type| match peel(target) {
+        let borrowed = |target: &Type| match peel_parens(target) {
             text if is_named(text, "str") => quote!(#private::Text),
-            Type::Slice(slice) if is_named(peel(&slice.elem), "u8") => quote!(#private::Bytes),
+            Type::Slice(slice) if is_named(peel_parens(&slice.elem), "u8") => {
+                quote!(#private::Bytes)
+            }
             _ => quote!(#private::Lent<#target>),
         };
         match self {
-            Kind::Value(value) => quote!(#private::ByValue<#value>),
-            Kind::Reference(target) => lent(target),
-            Kind::OptionalReference(target) => {
-                let inner = lent(target);
+            ParameterKind::Value(value) => quote!(#private::ByValue<#value>),
+            ParameterKind::Reference(target) => borrowed(target),
+            ParameterKind::OptionalReference(target) => {
+                let inner = borrowed(target);
                 quote!(#private::Optional<#inner>)
             }
         }
@@ -140,7 +145,7 @@ impl Kind {
 }
 
 fn referent(written: &Type) -> Result<Option<Box<Type>>> {
-    match peel(written) {
+    match peel_parens(written) {
         Type::Reference(reference) if reference.mutability.is_some() => {
             let message =
                 "a UDF cannot change its row in place; take the value, and return the changed one";
@@ -152,7 +157,7 @@ fn referent(written: &Type) -> Result<Option<Box<Type>>> {
 }
 
 fn option_argument(written: &Type) -> Option<&Type> {
-    let Type::Path(path) = peel(written) else {
+    let Type::Path(path) = peel_parens(written) else {
         return None;
     };
     match &path.path.segments.last().filter(|last| last.ident == "Option")?.arguments {
@@ -164,7 +169,7 @@ fn option_argument(written: &Type) -> Option<&Type> {
     }
 }
 
-fn refuse_borrow(written: &Type, message: &str) -> Result<()> {
+fn reject_borrow(written: &Type, message: &str) -> Result<()> {
     struct FirstBorrow(Option<Span>);
     impl VisitMut for FirstBorrow {
         fn visit_type_mut(&mut self, part: &mut Type) {
@@ -212,10 +217,10 @@ fn is_named(written: &Type, name: &str) -> bool {
     matches!(written, Type::Path(path) if path.path.is_ident(name))
 }
 
-fn peel(written: &Type) -> &Type {
+fn peel_parens(written: &Type) -> &Type {
     match written {
-        Type::Group(inner) => peel(&inner.elem),
-        Type::Paren(inner) => peel(&inner.elem),
+        Type::Group(inner) => peel_parens(&inner.elem),
+        Type::Paren(inner) => peel_parens(&inner.elem),
         other => other,
     }
 }

@@ -6,13 +6,13 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
 /// The name under which the user's package knows `udf-runtime`.
-pub struct Runtime(String);
+pub struct RuntimeCrate(String);
 
-impl Runtime {
-    pub fn find() -> Runtime {
+impl RuntimeCrate {
+    pub fn find() -> RuntimeCrate {
         match crate_name("udf-runtime") {
-            Ok(FoundCrate::Name(name)) => Runtime(name),
-            Ok(FoundCrate::Itself) | Err(_) => Runtime("udf_runtime".into()),
+            Ok(FoundCrate::Name(name)) => RuntimeCrate(name),
+            Ok(FoundCrate::Itself) | Err(_) => RuntimeCrate("udf_runtime".into()),
         }
     }
 
@@ -55,19 +55,19 @@ pub fn place_expr<'a>(
 }
 
 /// The attribute that keeps a statement or an element only where `condition` holds.
-pub fn only_if(condition: &Condition) -> Option<TokenStream> {
+pub fn cfg_attribute(condition: &Condition) -> Option<TokenStream> {
     (!condition.is_always()).then(|| quote!(#[cfg(#condition)]))
 }
 
 /// Binds `name` to `value` where `condition` holds, and elsewhere to a capture with no value.
-pub fn leaf_or_absent(
+pub fn let_or_absent(
     name: &Ident,
     value: &TokenStream,
     condition: &Condition,
     private: &TokenStream,
 ) -> TokenStream {
-    let only_if = only_if(condition);
+    let cfg = cfg_attribute(condition);
     let otherwise =
-        only_if.as_ref().map(|_| quote!(#[cfg(not(#condition))] let #name = #private::Absent(());));
-    quote!(#only_if let #name = #value; #otherwise)
+        cfg.as_ref().map(|_| quote!(#[cfg(not(#condition))] let #name = #private::Absent(());));
+    quote!(#cfg let #name = #value; #otherwise)
 }

@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprClosure, Ident};
 
-use super::walk::{OpenClosure, Walker};
+use super::walker::{OpenClosure, Walker};
 use super::{Certainty, Closure, Closures, Condition, Mark, place};
 
 impl Walker<'_> {
@@ -16,7 +16,7 @@ impl Walker<'_> {
         mark: Option<Mark>,
         name: Option<Ident>,
     ) {
-        let Expr::Closure(closure) = place::peel(expr) else {
+        let Expr::Closure(closure) = place::peel_parens(expr) else {
             return;
         };
         let own_mark = self.take_mark(&mut closure.attrs).map(|(mark, _)| mark);
@@ -25,8 +25,8 @@ impl Walker<'_> {
             mark.shared_scope |= other.shared_scope;
             mark
         });
-        let is_reported = mark.is_some() || self.reports == Closures::All;
-        if !is_reported || !self.macro_calls.expanding.is_empty() {
+        let is_reported = mark.is_some() || self.reported == Closures::All;
+        if !is_reported || !self.macros.expanding.is_empty() {
             return self.walk_closure_body(closure);
         }
         if let Some(mark) = &mut mark {
@@ -49,15 +49,15 @@ impl Walker<'_> {
             macros: Vec::new(),
             destructurings: Vec::new(),
         });
-        self.open.push(OpenClosure { index, first_inner: self.scopes.next_id() });
+        self.open_closures.push(OpenClosure { index, first_local: self.scopes.next_id() });
         self.walk_closure_body(closure);
         if shared_scope == Some(true) {
             self.record_shared_scope();
         }
-        self.open.pop();
+        self.open_closures.pop();
         if shared_scope.is_some() {
             self.remember_captures(index);
-            self.edit(|rewriter| rewriter.udf(index, expr));
+            self.edit(|rewriter| rewriter.udf(index, place::peel_parens(expr)));
         }
     }
 

@@ -5,38 +5,11 @@ use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, Ident, Index, Member, Pat, Path, Token, parse_quote};
 
-use super::Reason;
 use super::patterns::bindings;
 use super::place::{self, Step};
 use super::record::Use;
-use super::walk::Walker;
-
-#[derive(Clone)]
-pub struct Destructuring {
-    /// The expression that is matched, as it was written.
-    pub scrutinee: Expr,
-    /// The place in it, without any `&`.
-    pub root: Ident,
-    pub steps: Vec<Step>,
-    /// The builds that have this code.
-    pub condition: super::Condition,
-    /// The fields that any of the patterns looks at.
-    pub parts: Vec<Part>,
-    /// For each pattern, what it has for each part.
-    pub arms: Vec<Vec<Option<Pat>>>,
-}
-
-#[derive(Clone)]
-pub struct Part {
-    pub fields: Vec<Member>,
-    /// A pattern that binds this part alone, to [`Part::PROBE`], so that rustc can say whether it
-    /// is bound by reference. `None` where the patterns themselves settle that.
-    pub probe: Option<Pat>,
-}
-
-impl Part {
-    pub const PROBE: &str = "__udf_part";
-}
+use super::walker::Walker;
+use super::{Destructuring, MatchedField, Reason};
 
 impl Walker<'_> {
     /// Walks the expression that `patterns` are matched against.
@@ -77,8 +50,8 @@ impl Walker<'_> {
         patterns: &[&mut Pat],
         is_exhaustive: bool,
     ) -> Option<Destructuring> {
-        let outermost = self.open.first()?;
-        let (root, mut steps) = match place::peel(scrutinee) {
+        let outermost = self.open_closures.first()?;
+        let (root, mut steps) = match place::peel_parens(scrutinee) {
             Expr::Reference(borrow) if borrow.mutability.is_none() => place::split(&borrow.expr),
             other => place::split(other),
         }?;
@@ -93,10 +66,10 @@ impl Walker<'_> {
         let names_inner_item = |pattern: &&mut Pat| {
             let first = struct_path(unguarded(pattern)).and_then(|path| path.segments.first());
             first.is_some_and(|first| {
-                self.scopes.is_declared_since(&first.ident, outermost.first_inner)
+                self.scopes.is_declared_since(&first.ident, outermost.first_local)
             })
         };
-        let in_local_macro = !self.macro_calls.expanding.is_empty();
+        let in_local_macro = !self.macros.expanding.is_empty();
         if udfs > 1 || (udfs == 1 && (in_local_macro || patterns.iter().any(names_inner_item))) {
             return None;
         }
@@ -110,7 +83,7 @@ impl Walker<'_> {
 
 /// How far a pattern is known to name structs, rather than variants of an enum.
 #[derive(Clone, Copy, PartialEq)]
-enum Reach {
+enum KnownStructs {
     /// The pattern cannot fail, so nothing in it chooses a variant.
     Everywhere,
     /// The patterns cover every value and all name one struct.
@@ -121,26 +94,26 @@ enum Reach {
 
 type Arms = Vec<Vec<Option<Pat>>>;
 
-fn split_patterns(patterns: &[&Pat], is_exhaustive: bool) -> Option<(Vec<Part>, Arms)> {
-    let reach = reach_of(patterns, is_exhaustive)?;
-    let mut parts: Vec<Part> = Vec::new();
+fn split_patterns(patterns: &[&Pat], is_exhaustive: bool) -> Option<(Vec<MatchedField>, Arms)> {
+    let known = known_structs(patterns, is_exhaustive)?;
+    let mut parts: Vec<MatchedField> = Vec::new();
     let mut arms = Arms::new();
     let mut has_modifier = Vec::new();
     for &pattern in patterns {
         let mut arm = Vec::new();
         let mut copy = pattern.clone();
-        for (number, (fields, leaf)) in leaves(&mut copy, reach).into_iter().enumerate() {
+        for (number, (fields, leaf)) in leaves(&mut copy, known).into_iter().enumerate() {
             if fields.is_empty() {
                 return None;
             }
             let slot = parts.iter().position(|part| part.fields == fields).unwrap_or_else(|| {
-                parts.push(Part { fields, probe: None });
+                parts.push(MatchedField { fields, probe: None });
                 parts.len() - 1
             });
             if sets_binding_mode(leaf) {
                 has_modifier.push(slot);
             } else if parts[slot].probe.is_none() && !bindings(leaf).is_empty() {
-                parts[slot].probe = Some(probe(pattern, reach, number));
+                parts[slot].probe = Some(probe(pattern, known, number));
             }
             arm.resize(arm.len().max(slot + 1), None);
             arm[slot] = Some(leaf.clone());
@@ -154,36 +127,38 @@ fn split_patterns(patterns: &[&Pat], is_exhaustive: bool) -> Option<(Vec<Part>, 
     (!modes_conflict).then_some((parts, arms))
 }
 
-fn reach_of(patterns: &[&Pat], is_exhaustive: bool) -> Option<Reach> {
+fn known_structs(patterns: &[&Pat], is_exhaustive: bool) -> Option<KnownStructs> {
     let name = |pattern| {
         struct_path(pattern).and_then(|path| path.segments.last()).map(|last| &last.ident)
     };
     let first = name(patterns.first()?);
     Some(match patterns {
-        [_] if is_exhaustive => Reach::Everywhere,
-        _ if is_exhaustive && patterns.iter().all(|pattern| name(pattern) == first) => Reach::Top,
-        _ => Reach::TopIfTuple,
+        [_] if is_exhaustive => KnownStructs::Everywhere,
+        _ if is_exhaustive && patterns.iter().all(|pattern| name(pattern) == first) => {
+            KnownStructs::Top
+        }
+        _ => KnownStructs::TopIfTuple,
     })
 }
 
 /// `pattern`, with its leaf number `keep` replaced by a known name and the others by `_`.
-fn probe(pattern: &Pat, reach: Reach, keep: usize) -> Pat {
+fn probe(pattern: &Pat, known: KnownStructs, keep: usize) -> Pat {
     let mut probe = pattern.clone();
-    let name = Ident::new(Part::PROBE, Span::mixed_site());
-    for (number, (_, leaf)) in leaves(&mut probe, reach).into_iter().enumerate() {
+    let name = Ident::new(MatchedField::PROBE, Span::mixed_site());
+    for (number, (_, leaf)) in leaves(&mut probe, known).into_iter().enumerate() {
         *leaf = if number == keep { parse_quote!(#name) } else { parse_quote!(_) };
     }
     probe
 }
 
 /// The innermost patterns that look at a field, each with the path to that field.
-fn leaves(pattern: &mut Pat, reach: Reach) -> Vec<(Vec<Member>, &mut Pat)> {
-    if !is_transparent(pattern, reach) {
+fn leaves(pattern: &mut Pat, known: KnownStructs) -> Vec<(Vec<Member>, &mut Pat)> {
+    if !is_transparent(pattern, known) {
         return vec![(Vec::new(), pattern)];
     }
     let fields: Vec<(Member, &mut Pat)> = match pattern {
-        Pat::Paren(inner) => return leaves(&mut inner.pat, reach),
-        Pat::Reference(inner) => return leaves(&mut inner.pat, reach),
+        Pat::Paren(inner) => return leaves(&mut inner.pat, known),
+        Pat::Reference(inner) => return leaves(&mut inner.pat, known),
         Pat::Tuple(tuple) => numbered(&mut tuple.elems),
         Pat::TupleStruct(tuple) => numbered(&mut tuple.elems),
         Pat::Struct(named) => (named.fields.iter_mut())
@@ -195,7 +170,7 @@ fn leaves(pattern: &mut Pat, reach: Reach) -> Vec<(Vec<Member>, &mut Pat)> {
             .collect(),
         _ => Vec::new(),
     };
-    let deeper = if reach == Reach::Everywhere { reach } else { Reach::Nowhere };
+    let deeper = if known == KnownStructs::Everywhere { known } else { KnownStructs::Nowhere };
     let mut found = Vec::new();
     for (member, inner) in fields {
         for (mut path, leaf) in leaves(inner, deeper) {
@@ -207,13 +182,13 @@ fn leaves(pattern: &mut Pat, reach: Reach) -> Vec<(Vec<Member>, &mut Pat)> {
 }
 
 /// Whether the pattern reads nothing itself, and the fields under it can be named.
-fn is_transparent(pattern: &Pat, reach: Reach) -> bool {
-    let names_struct = matches!(reach, Reach::Everywhere | Reach::Top);
+fn is_transparent(pattern: &Pat, known: KnownStructs) -> bool {
+    let names_struct = matches!(known, KnownStructs::Everywhere | KnownStructs::Top);
     match pattern {
         Pat::Wild(_) | Pat::Rest(_) => true,
-        _ if reach == Reach::Nowhere => false,
-        Pat::Paren(inner) => is_transparent(&inner.pat, reach),
-        Pat::Reference(inner) => is_transparent(&inner.pat, reach),
+        _ if known == KnownStructs::Nowhere => false,
+        Pat::Paren(inner) => is_transparent(&inner.pat, known),
+        Pat::Reference(inner) => is_transparent(&inner.pat, known),
         Pat::Tuple(tuple) => has_known_positions(&tuple.elems),
         Pat::TupleStruct(tuple) => {
             // `let Ok(x) = result` is exhaustive where the error cannot exist.

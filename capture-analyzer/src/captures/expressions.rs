@@ -6,16 +6,16 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Arm, Attribute, BinOp, Expr, ExprMatch, Pat};
 
 use super::record::Use;
-use super::walk::Walker;
+use super::walker::Walker;
 use super::{Certainty, Condition, Reason, place};
 
 impl Walker<'_> {
     pub(super) fn walk_expr(&mut self, expr: &mut Expr) {
         if let Some(attributes) = place_attributes(expr).filter(|found| !found.is_empty()) {
             self.visit_attributes_mut(attributes);
-            let set_aside = mem::take(attributes);
+            let removed = mem::take(attributes);
             self.walk_expr(expr);
-            return place_attributes(expr).into_iter().for_each(|now| now.clone_from(&set_aside));
+            return place_attributes(expr).into_iter().for_each(|now| now.clone_from(&removed));
         }
         if let Some((root, steps)) = place::split(expr) {
             return self.record(Use::read(root, place::without_final_derefs(steps)));
@@ -69,12 +69,12 @@ impl Walker<'_> {
                     return self.record(Use { reason: Reason::Named, ..Use::read(root, steps) });
                 }
                 if assign.attrs.is_empty() {
-                    self.note_assignment(&assign.left);
+                    self.walk_assignment_target(&assign.left);
                 }
             }
-            Expr::Binary(binary) if assigns(binary.op) => self.note_assignment(&binary.left),
+            Expr::Binary(binary) if assigns(binary.op) => self.walk_assignment_target(&binary.left),
             Expr::Reference(borrow) if borrow.mutability.is_some() => {
-                self.note_assignment(&borrow.expr)
+                self.walk_assignment_target(&borrow.expr)
             }
             _ => {}
         }
@@ -97,7 +97,7 @@ impl Walker<'_> {
             } else {
                 Certainty::LikelyConstant
             };
-            self.conditionally(|walker| walker.scoped(|walker| walker.walk_arm(arm, bare_name)));
+            self.cfg_scoped(|walker| walker.scoped(|walker| walker.walk_arm(arm, bare_name)));
         }
     }
 
@@ -107,17 +107,17 @@ impl Walker<'_> {
         self.visit_expr_mut(&mut arm.body);
     }
 
-    fn note_assignment(&mut self, target: &Expr) {
+    fn walk_assignment_target(&mut self, target: &Expr) {
         // A macro with a syntax of its own may mean something else by `=`.
-        if self.open.is_empty() || self.macro_calls.foreign_depth > 0 {
+        if self.open_closures.is_empty() || self.macros.foreign_depth > 0 {
             return;
         }
         match (place::split(target), target) {
             (Some((root, steps)), _) => self.record_assignment(root, steps),
-            (None, Expr::Index(inner)) => self.note_assignment(&inner.expr),
-            (None, Expr::Field(inner)) => self.note_assignment(&inner.base),
+            (None, Expr::Index(inner)) => self.walk_assignment_target(&inner.expr),
+            (None, Expr::Field(inner)) => self.walk_assignment_target(&inner.base),
             (None, Expr::Tuple(tuple)) => {
-                tuple.elems.iter().for_each(|inner| self.note_assignment(inner))
+                tuple.elems.iter().for_each(|inner| self.walk_assignment_target(inner))
             }
             _ => {}
         }
@@ -135,23 +135,19 @@ fn place_attributes(expr: &mut Expr) -> Option<&mut Vec<Attribute>> {
     }
 }
 
-/// Whether this is `+=` or one of its kind.
+/// Whether this is a compound assignment, such as `+=`.
 pub fn assigns(operator: BinOp) -> bool {
-    use BinOp::{
-        AddAssign, BitAndAssign, BitOrAssign, BitXorAssign, DivAssign, MulAssign, RemAssign,
-        ShlAssign, ShrAssign, SubAssign,
-    };
     matches!(
         operator,
-        AddAssign(_)
-            | SubAssign(_)
-            | MulAssign(_)
-            | DivAssign(_)
-            | RemAssign(_)
-            | BitXorAssign(_)
-            | BitAndAssign(_)
-            | BitOrAssign(_)
-            | ShlAssign(_)
-            | ShrAssign(_)
+        BinOp::AddAssign(_)
+            | BinOp::SubAssign(_)
+            | BinOp::MulAssign(_)
+            | BinOp::DivAssign(_)
+            | BinOp::RemAssign(_)
+            | BinOp::BitXorAssign(_)
+            | BinOp::BitAndAssign(_)
+            | BinOp::BitOrAssign(_)
+            | BinOp::ShlAssign(_)
+            | BinOp::ShrAssign(_)
     )
 }

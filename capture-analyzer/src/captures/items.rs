@@ -3,10 +3,10 @@
 use std::mem;
 
 use syn::visit_mut::VisitMut;
-use syn::{Attribute, Block, FnArg, Item, ReceiverKind, Signature};
+use syn::{Attribute, Block, FnArg, Item, ItemConst, ItemStatic, ReceiverKind, Signature};
 
-use super::scope::Kind;
-use super::walk::Walker;
+use super::scope::DeclarationKind;
+use super::walker::Walker;
 use super::{Certainty, Condition, is_mark};
 
 impl Walker<'_> {
@@ -20,30 +20,24 @@ impl Walker<'_> {
             Item::Fn(function) => {
                 self.walk_function(&function.attrs, &mut function.sig, &mut function.block);
             }
-            Item::Impl(block) => self.under_item_mark(&block.attrs, |walker| {
-                walker.in_new_function(|walker| {
-                    block.items.iter_mut().for_each(|item| walker.visit_impl_item_mut(item));
-                });
+            Item::Impl(block) => self.walk_item_body(&block.attrs, |walker| {
+                block.items.iter_mut().for_each(|item| walker.visit_impl_item_mut(item));
             }),
-            Item::Trait(block) => self.under_item_mark(&block.attrs, |walker| {
-                walker.in_new_function(|walker| {
-                    block.items.iter_mut().for_each(|item| walker.visit_trait_item_mut(item));
-                });
+            Item::Trait(block) => self.walk_item_body(&block.attrs, |walker| {
+                block.items.iter_mut().for_each(|item| walker.visit_trait_item_mut(item));
             }),
-            Item::Mod(module) => self.under_item_mark(&module.attrs, |walker| {
+            Item::Mod(module) => self.walk_item_body(&module.attrs, |walker| {
                 let start = walker.scopes.next_id();
                 let outer = mem::replace(&mut walker.scopes.module_start, start);
                 if let Some((_, items)) = &mut module.content {
-                    walker.in_new_function(|walker| walker.walk_items(items));
+                    walker.walk_items(items);
                 }
                 walker.scopes.module_start = outer;
             }),
-            Item::Const(constant) => self.under_item_mark(&constant.attrs, |walker| {
-                walker.in_new_function(|walker| walker.visit_expr_mut(&mut constant.expr));
-            }),
-            Item::Static(constant) => self.under_item_mark(&constant.attrs, |walker| {
-                walker.in_new_function(|walker| walker.visit_expr_mut(&mut constant.expr));
-            }),
+            Item::Const(ItemConst { attrs, expr, .. })
+            | Item::Static(ItemStatic { attrs, expr, .. }) => {
+                self.walk_item_body(attrs, |walker| walker.visit_expr_mut(expr));
+            }
             Item::Macro(definition) if definition.ident.is_some() => self.define_macro(definition),
             Item::Macro(call) => self.walk_macro_call(&mut call.mac, false),
             _ => {}
@@ -56,36 +50,28 @@ impl Walker<'_> {
         signature: &mut Signature,
         body: &mut Block,
     ) {
-        self.under_item_mark(attributes, |walker| {
-            walker.in_new_function(|walker| {
-                walker.function.has_body = true;
-                signature.inputs.iter_mut().for_each(|input| walker.bind_parameter(input));
-                walker.visit_block_mut(body);
-            });
+        self.walk_item_body(attributes, |walker| {
+            walker.function.has_body = true;
+            signature.inputs.iter_mut().for_each(|input| walker.bind_parameter(input));
+            walker.visit_block_mut(body);
         });
     }
 
-    /// Walks an item that can hold UDFs. Its own mark stays on, for the macro to find.
-    fn under_item_mark(&mut self, attributes: &[Attribute], walk: impl FnOnce(&mut Self)) {
+    /// Walks an item, which cannot see the variables around it. Its mark stays for the macro.
+    fn walk_item_body(&mut self, attributes: &[Attribute], walk: impl FnOnce(&mut Self)) {
         let outer = self.item_mark.clone();
         if attributes.iter().any(is_mark) {
             let own = self.read_marks(attributes);
             self.item_mark.get_or_insert_default().shared_scope |= own.shared_scope;
         }
-        walk(self);
-        self.item_mark = outer;
-    }
-
-    /// Walks code that cannot see the variables around it.
-    fn in_new_function(&mut self, walk: impl FnOnce(&mut Self)) {
         let start = self.scopes.next_id();
         let start = mem::replace(&mut self.scopes.function_start, start);
-        let open = mem::take(&mut self.open);
+        let open = mem::take(&mut self.open_closures);
         let function = mem::take(&mut self.function);
         let conditions = mem::take(&mut self.conditions);
         self.scoped(walk);
-        self.scopes.function_start = start;
-        (self.open, self.function, self.conditions) = (open, function, conditions);
+        (self.item_mark, self.scopes.function_start) = (outer, start);
+        (self.open_closures, self.function, self.conditions) = (open, function, conditions);
     }
 
     fn bind_parameter(&mut self, parameter: &mut FnArg) {
@@ -93,7 +79,8 @@ impl Walker<'_> {
             FnArg::Receiver(receiver) => {
                 self.function.self_is_reference =
                     matches!(receiver.kind, ReceiverKind::Reference(..));
-                let kind = Kind::Variable { certainty: Certainty::Variable, mutable: false };
+                let kind =
+                    DeclarationKind::Variable { certainty: Certainty::Variable, mutable: false };
                 self.scopes.declare(&receiver.self_token.into(), kind, Condition::Always);
             }
             FnArg::Typed(typed) => {

@@ -3,14 +3,14 @@
 use proc_macro2::{Group, TokenStream, TokenTree};
 use syn::{Ident, ItemMacro, Macro};
 
-use super::scope::Kind;
-use super::walk::Walker;
+use super::scope::DeclarationKind;
+use super::walker::Walker;
 use super::{Condition, LocalMacro};
 
 impl Walker<'_> {
     pub(super) fn define_macro(&mut self, definition: &mut ItemMacro) {
         if let Some(name) = definition.ident.as_ref().filter(|_| self.function.has_body) {
-            let rules = Kind::Macro(definition.mac.tokens.clone());
+            let rules = DeclarationKind::Macro(definition.mac.tokens.clone());
             let id = self.scopes.declare(name, rules, Condition::Always);
             self.edit(|rewriter| rewriter.local_macro(id, definition));
         }
@@ -18,7 +18,7 @@ impl Walker<'_> {
 
     /// Records what the body of the called macro reads. Returns whether it is a local macro.
     pub(super) fn call_local_macro(&mut self, call: &Macro) -> bool {
-        let Some(name) = call.path.get_ident().filter(|_| !self.open.is_empty()) else {
+        let Some(name) = call.path.get_ident().filter(|_| !self.open_closures.is_empty()) else {
             return false;
         };
         let Some((id, rules)) = self.scopes.local_macro(name) else {
@@ -26,27 +26,27 @@ impl Walker<'_> {
         };
         let bodies = candidate_bodies(rules.clone(), &call.tokens);
         let local = LocalMacro { id, name: name.clone() };
-        for open in self.open.iter().filter(|open| id < open.first_inner) {
+        for open in self.open_closures.iter().filter(|open| id < open.first_local) {
             let known = &mut self.analysis.closures[open.index].macros;
             if known.iter().all(|other| other.id != id) {
                 known.push(local.clone());
             }
         }
 
-        if self.macro_calls.expanding.is_empty() {
-            self.macro_calls.walked_rules.clear();
+        if self.macros.expanding.is_empty() {
+            self.macros.walked_rules.clear();
         }
-        self.macro_calls.expanding.push(local);
-        let hidden = std::mem::replace(&mut self.scopes.hidden, Vec::with_capacity(1));
-        self.scopes.hidden.push(id..self.scopes.next_id());
+        self.macros.expanding.push(local);
+        let declared_since = id..self.scopes.next_id();
+        let hidden = std::mem::replace(&mut self.scopes.hidden, declared_since);
         for (rule, body) in bodies {
-            if !self.macro_calls.walked_rules.contains(&(id, rule)) {
-                self.macro_calls.walked_rules.push((id, rule));
+            if !self.macros.walked_rules.contains(&(id, rule)) {
+                self.macros.walked_rules.push((id, rule));
                 self.walk_tokens(without_metavariables(body));
             }
         }
         self.scopes.hidden = hidden;
-        self.macro_calls.expanding.pop();
+        self.macros.expanding.pop();
         true
     }
 }

@@ -1,22 +1,20 @@
 //! The variables that a macro call uses.
 //!
 //! No macro is expanded. The standard ones are read by their known syntax. In any other, whatever
-//! parses as an expression is taken for one: a name too many only ships more than it must, and a
-//! name too few is a compile error.
+//! parses as an expression is taken for one: an extra name only ships more than is needed, and a
+//! missed name is a compile error.
 
-use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::ext::IdentExt;
-use syn::parse::discouraged::Speculative;
-use syn::parse::{Parse, ParseStream, Parser};
+use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
-use syn::{Block, Expr, ExprLit, Ident, Item, Lit, LitStr, Macro, Pat, Stmt, Token};
+use syn::{Block, Expr, ExprLit, Ident, Lit, LitStr, Macro, Pat, Stmt, Token};
 
 use super::record::Use;
-use super::scope::Kind;
-use super::walk::Walker;
-use super::{Certainty, Closures, Condition, DeclarationId, LocalMacro, names_in_format_string};
+use super::walker::Walker;
+use super::{Certainty, Closures, Condition, names_in_format_string};
 
 /// How a macro treats its arguments, as far as its name tells.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,21 +49,14 @@ pub fn macro_syntax(call: &Macro) -> MacroSyntax {
     }
 }
 
-#[derive(Default)]
-pub(super) struct MacroCalls {
-    /// The local macros whose bodies are being walked, outermost first.
-    pub(super) expanding: Vec<LocalMacro>,
-    /// The rules already walked for the outermost call, which ends recursion.
-    pub(super) walked_rules: Vec<(DeclarationId, usize)>,
-    /// How many macros of unknown syntax are around this point.
-    pub(super) foreign_depth: usize,
-}
-
 impl Walker<'_> {
     pub(super) fn walk_macro_call(&mut self, call: &mut Macro, is_statement: bool) {
         let is_local = self.call_local_macro(call);
         let may_declare = is_statement && starts_with_let(&call.tokens);
-        if self.open.is_empty() && !may_declare && !self.may_hold_closure(call.tokens.clone()) {
+        if self.open_closures.is_empty()
+            && !may_declare
+            && !self.may_hold_closure(call.tokens.clone())
+        {
             return;
         }
         let syntax = match macro_syntax(call) {
@@ -73,9 +64,9 @@ impl Walker<'_> {
             syntax => syntax,
         };
         let is_foreign = usize::from(syntax == MacroSyntax::Foreign);
-        let edits = self.edits;
+        let edits = self.edit_count;
         let mut formats_self = None;
-        self.macro_calls.foreign_depth += is_foreign;
+        self.macros.foreign_depth += is_foreign;
         let printed = self.scoped(|walker| {
             let known = match syntax {
                 MacroSyntax::Inert => Some(call.tokens.clone()),
@@ -85,13 +76,13 @@ impl Walker<'_> {
             };
             known.unwrap_or_else(|| {
                 if syntax == MacroSyntax::Foreign {
-                    walker.walk_loose_format_string(&call.tokens);
+                    walker.walk_string_literals(&call.tokens);
                 }
                 walker.walk_tokens(call.tokens.clone())
             })
         });
-        self.macro_calls.foreign_depth -= is_foreign;
-        if self.edits != edits {
+        self.macros.foreign_depth -= is_foreign;
+        if self.edit_count != edits {
             call.tokens = printed;
         }
         if let Some(span) = formats_self {
@@ -99,102 +90,6 @@ impl Walker<'_> {
         }
         if may_declare {
             self.declare_lets_of(call);
-        }
-    }
-
-    /// Walks tokens of unknown syntax, and returns them with any edits.
-    pub(super) fn walk_tokens(&mut self, tokens: TokenStream) -> TokenStream {
-        self.scoped(|walker| {
-            if let Ok(mut statements) = Block::parse_within.parse2(tokens.clone()) {
-                return walker.print_if_edited(tokens, |walker| {
-                    walker.walk_statements(&mut statements);
-                    move || quote!(#(#statements)*)
-                });
-            }
-            let pieces = |input: ParseStream| {
-                let mut printed = TokenStream::new();
-                while !input.is_empty() {
-                    walker.walk_next_piece(input, &mut printed)?;
-                }
-                Ok(printed)
-            };
-            pieces.parse2(tokens.clone()).unwrap_or(tokens)
-        })
-    }
-
-    fn print_if_edited<P: FnOnce() -> TokenStream>(
-        &mut self,
-        original: TokenStream,
-        walk: impl FnOnce(&mut Self) -> P,
-    ) -> TokenStream {
-        let edits = self.edits;
-        let print = walk(self);
-        if self.edits == edits { original } else { print() }
-    }
-
-    fn walk_next_piece(
-        &mut self,
-        input: ParseStream,
-        printed: &mut TokenStream,
-    ) -> syn::Result<()> {
-        let starts_item =
-            input.peek(Token![fn]) || input.peek(Token![impl]) || input.peek(Token![mod]);
-        if starts_item && let Some(mut item) = attempt::<Item>(input) {
-            self.visit_item_mut(&mut item);
-            item.to_tokens(printed);
-        } else if input.peek(Token![let])
-            && let Some(mut statement) = attempt::<Stmt>(input)
-        {
-            self.visit_stmt_mut(&mut statement);
-            statement.to_tokens(printed);
-        } else if input.peek(Ident) && is_lone_equals_next(input) {
-            let name: Ident = input.parse()?;
-            self.walk_label(&name);
-            name.to_tokens(printed);
-        } else if let Some(mut expr) = attempt::<Expr>(input) {
-            self.visit_expr_mut(&mut expr);
-            expr.to_tokens(printed);
-        } else {
-            self.walk_next_token(input, printed)?;
-        }
-        Ok(())
-    }
-
-    fn walk_next_token(
-        &mut self,
-        input: ParseStream,
-        printed: &mut TokenStream,
-    ) -> syn::Result<()> {
-        let token = match input.parse()? {
-            TokenTree::Group(group) => {
-                let mut walked = Group::new(group.delimiter(), self.walk_tokens(group.stream()));
-                walked.set_span(group.span());
-                walked.into()
-            }
-            TokenTree::Ident(name) if !input.peek(Token![::]) => {
-                self.record(Use::read(&name, Vec::new()));
-                name.into()
-            }
-            // What follows is a field or a lifetime.
-            TokenTree::Punct(mark)
-                if matches!(mark.as_char(), '.' | '\'') && input.peek(Ident::peek_any) =>
-            {
-                mark.to_tokens(printed);
-                input.parse()?
-            }
-            other => other,
-        };
-        printed.extend([token]);
-        Ok(())
-    }
-
-    /// The `name` of `name = value` in a foreign macro is a label, unless it can be assigned to.
-    fn walk_label(&mut self, name: &Ident) {
-        let is_mutable = self.scopes.variables(name, false).iter().any(|(id, _)| {
-            matches!(self.scopes.get(*id).kind, Kind::Variable { mutable: true, .. })
-        });
-        if is_mutable && self.udfs_capturing(name).next().is_none() {
-            self.record(Use::read(name, Vec::new()));
         }
     }
 
@@ -211,21 +106,24 @@ impl Walker<'_> {
             _ => arguments.iter().position(|argument| string_literal(argument).is_some()),
         };
         Some(self.print_if_edited(call.tokens.clone(), |walker| {
-            let labels: Vec<String> =
-                arguments.iter().filter_map(label).map(|name| name.unraw().to_string()).collect();
+            let named: Vec<String> = arguments
+                .iter()
+                .filter_map(argument_name)
+                .map(|name| name.unraw().to_string())
+                .collect();
             for (position, argument) in arguments.iter_mut().enumerate() {
                 let follows_format = format_at.is_some_and(|format_at| position > format_at);
                 if let Some(text) = string_literal(argument).filter(|_| format_at == Some(position))
                 {
-                    *formats_self = walker.walk_format_string(text, &labels);
-                } else if let Some(name) = label(argument).cloned()
+                    *formats_self = walker.walk_format_string(text, &named);
+                } else if let Some(name) = argument_name(argument).cloned()
                     && (follows_format || syntax == MacroSyntax::Foreign)
-                    && let Expr::Assign(named) = argument
+                    && let Expr::Assign(assign) = argument
                 {
                     if !follows_format {
-                        walker.walk_label(&name);
+                        walker.walk_argument_name(&name);
                     }
-                    walker.visit_expr_mut(&mut named.right);
+                    walker.visit_expr_mut(&mut assign.right);
                 } else {
                     walker.visit_expr_mut(argument);
                 }
@@ -235,13 +133,11 @@ impl Walker<'_> {
     }
 
     /// Returns the string's span if it has a `{self}` that a UDF captures.
-    fn walk_format_string(&mut self, text: &LitStr, labels: &[String]) -> Option<Span> {
+    fn walk_format_string(&mut self, text: &LitStr, named: &[String]) -> Option<Span> {
         let mut formats_self = None;
         for name in names_in_format_string(&text.value()) {
             let parsed = Ident::parse_any.parse_str(name);
-            if let Some(mut name) =
-                parsed.ok().filter(|_| !labels.iter().any(|label| label == name))
-            {
+            if let Some(mut name) = parsed.ok().filter(|_| !named.iter().any(|it| it == name)) {
                 name.set_span(text.span());
                 self.record(Use::read(&name, Vec::new()));
                 if name == "self" && self.udfs_capturing(&name).next().is_some() {
@@ -253,7 +149,7 @@ impl Walker<'_> {
     }
 
     /// For `info!(target: "job", %id, "{name}")`, whose arguments are no list of expressions.
-    fn walk_loose_format_string(&mut self, tokens: &TokenStream) {
+    fn walk_string_literals(&mut self, tokens: &TokenStream) {
         for token in tokens.clone() {
             if let TokenTree::Literal(literal) = token
                 && let Lit::Str(text) = Lit::new(literal)
@@ -278,7 +174,7 @@ impl Walker<'_> {
             walker.bind(&mut pattern, Certainty::MaybeConstant, &Condition::Always);
             guard.iter_mut().for_each(|guard| walker.visit_expr_mut(guard));
         });
-        self.walk_loose_format_string(&message);
+        self.walk_string_literals(&message);
         let message = self.walk_tokens(message);
         let guard = guard.map(|guard| quote!(if #guard));
         Some(quote!(#value, #pattern #guard #message))
@@ -314,30 +210,11 @@ impl Walker<'_> {
     fn may_hold_closure(&self, tokens: TokenStream) -> bool {
         tokens.into_iter().any(|token| match token {
             TokenTree::Group(group) => self.may_hold_closure(group.stream()),
-            TokenTree::Punct(mark) => self.reports == Closures::All && mark.as_char() == '|',
+            TokenTree::Punct(mark) => self.reported == Closures::All && mark.as_char() == '|',
             TokenTree::Ident(name) => name == "udf",
             TokenTree::Literal(_) => false,
         })
     }
-}
-
-fn attempt<T: Parse>(input: ParseStream) -> Option<T> {
-    let fork = input.fork();
-    let parsed = fork.parse().ok()?;
-    // syn reports tokens left over inside a group only when the whole parse ends.
-    let mut taken = TokenStream::new();
-    let mut cursor = input.cursor();
-    while let Some((token, next)) = cursor.token_tree().filter(|_| cursor < fork.cursor()) {
-        taken.extend([token]);
-        cursor = next;
-    }
-    syn::parse2::<T>(taken).ok()?;
-    input.advance_to(&fork);
-    Some(parsed)
-}
-
-fn is_lone_equals_next(input: ParseStream) -> bool {
-    input.peek2(Token![=]) && !input.peek2(Token![==]) && !input.peek2(Token![=>])
 }
 
 fn starts_with_let(tokens: &TokenStream) -> bool {
@@ -371,7 +248,7 @@ fn string_literal(expr: &Expr) -> Option<&LitStr> {
 }
 
 /// The `name` of `name = value`.
-fn label(argument: &Expr) -> Option<&Ident> {
+fn argument_name(argument: &Expr) -> Option<&Ident> {
     match argument {
         Expr::Assign(assign) => match &*assign.left {
             Expr::Path(path) => path.path.get_ident(),

@@ -3,8 +3,8 @@
 use syn::visit_mut::{self, VisitMut};
 use syn::{FieldPat, Ident, Pat, PatIdent};
 
-use super::scope::Kind;
-use super::walk::Walker;
+use super::scope::DeclarationKind;
+use super::walker::Walker;
 use super::{Certainty, Condition};
 
 impl Walker<'_> {
@@ -26,7 +26,7 @@ impl Walker<'_> {
                 Certainty::LikelyConstant if !is_lone_name => Certainty::MaybeConstant,
                 certainty => certainty,
             };
-            let kind = Kind::Variable { certainty, mutable: binding.is_mutable };
+            let kind = DeclarationKind::Variable { certainty, mutable: binding.is_mutable };
             self.scopes.declare(&binding.name, kind, condition.clone());
         }
     }
@@ -40,14 +40,14 @@ pub(super) struct Binding {
 }
 
 pub(super) fn bindings(pattern: &mut Pat) -> Vec<Binding> {
-    let mut collector = Collector(Vec::new());
+    let mut collector = BindingCollector(Vec::new());
     collector.visit_pat_mut(pattern);
     collector.0
 }
 
-struct Collector(Vec<Binding>);
+struct BindingCollector(Vec<Binding>);
 
-impl Collector {
+impl BindingCollector {
     fn add(&mut self, pattern: &PatIdent, is_shorthand: bool) {
         let is_mutable = pattern.mutability.is_some();
         let has_modifier = is_mutable || pattern.by_ref.is_some() || pattern.subpat.is_some();
@@ -56,7 +56,7 @@ impl Collector {
     }
 }
 
-impl VisitMut for Collector {
+impl VisitMut for BindingCollector {
     fn visit_pat_mut(&mut self, pattern: &mut Pat) {
         match pattern {
             Pat::Ident(named) => {

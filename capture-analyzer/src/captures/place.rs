@@ -6,8 +6,6 @@ use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Expr, Ident, Member, UnOp};
 
-use super::{Certainty, DeclarationId};
-
 #[derive(Clone)]
 pub struct Place {
     pub variable: DeclarationId,
@@ -24,6 +22,20 @@ pub enum Step {
     /// An explicit `*`. It is kept because `(*a).b` and `a.b` can be different fields.
     Deref,
 }
+
+/// How sure the analysis is that a name in a pattern made a variable.
+///
+/// In `Some(limit) =>`, `limit` could be a constant that is declared out of sight.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Certainty {
+    Variable,
+    MaybeConstant,
+    /// As a variable, it would make the arms after it unreachable.
+    LikelyConstant,
+}
+
+/// Numbers variables and local macros in the order of their declarations.
+pub type DeclarationId = usize;
 
 impl Place {
     /// Whether `other` is this place or a part of it.
@@ -102,7 +114,7 @@ pub(super) fn without_final_derefs(mut steps: Vec<Step>) -> Vec<Step> {
 }
 
 /// Looks through parentheses, and through the invisible ones that `macro_rules!` leaves.
-pub(super) fn peel(mut expr: &mut Expr) -> &mut Expr {
+pub(super) fn peel_parens(mut expr: &mut Expr) -> &mut Expr {
     loop {
         match expr {
             Expr::Paren(inner) => expr = &mut inner.expr,

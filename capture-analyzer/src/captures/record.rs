@@ -1,11 +1,11 @@
-//! Turns each use of a variable into a capture of the closures that it reaches out of.
+//! Turns each use of a variable into a capture of each closure between it and its declaration.
 
 use std::collections::BTreeSet;
 
 use syn::Ident;
 
-use super::scope::Kind;
-use super::walk::Walker;
+use super::scope::DeclarationKind;
+use super::walker::Walker;
 use super::{Capture, Condition, DeclarationId, Place, Reason, Step};
 
 pub(super) struct Use<'a> {
@@ -24,7 +24,7 @@ impl<'a> Use<'a> {
 
 impl Walker<'_> {
     pub(super) fn record(&mut self, used: Use) {
-        if self.open.is_empty() {
+        if self.open_closures.is_empty() {
             return;
         }
         let Use { root, steps, reason, is_called } = used;
@@ -51,11 +51,11 @@ impl Walker<'_> {
     /// Gives the innermost closure each visible variable that an earlier UDF captured.
     pub(super) fn record_shared_scope(&mut self) {
         self.function.captured.retain(|variable, _| self.scopes.is_in_scope(*variable));
-        for open in &self.open {
+        for open in &self.open_closures {
             let captures = &mut self.analysis.closures[open.index].captures;
             // Most of the variables are new to the closure, and need no search among its places.
             let own: BTreeSet<_> = captures.iter().map(|capture| capture.place.variable).collect();
-            for (variable, earlier) in self.function.captured.range(..open.first_inner) {
+            for (variable, earlier) in self.function.captured.range(..open.first_local) {
                 let meanings = self.scopes.variables(&earlier.place.root, false);
                 if !meanings.iter().any(|(meaning, _)| meaning == variable) {
                     continue;
@@ -85,11 +85,11 @@ impl Walker<'_> {
         }
     }
 
-    /// The open UDFs that `name` reaches out of, innermost first.
+    /// The open UDFs that `name` is declared outside of, innermost first.
     pub(super) fn udfs_capturing(&self, name: &Ident) -> impl Iterator<Item = usize> {
         let variable = self.scopes.variables(name, false).first().map(|(id, _)| *id);
-        (self.open.iter().rev())
-            .take_while(move |open| variable.is_some_and(|id| id < open.first_inner))
+        (self.open_closures.iter().rev())
+            .take_while(move |open| variable.is_some_and(|id| id < open.first_local))
             .map(|open| open.index)
             .filter(|&index| self.analysis.closures[index].mark.is_some())
     }
@@ -103,7 +103,7 @@ impl Walker<'_> {
         resolves: Condition,
     ) -> Option<Capture> {
         let declaration = self.scopes.get(variable);
-        let Kind::Variable { certainty, .. } = declaration.kind else {
+        let DeclarationKind::Variable { certainty, .. } = declaration.kind else {
             return None;
         };
         // A format string says `{type}` for `r#type`, so the declaration gives the spelling.
@@ -113,18 +113,18 @@ impl Walker<'_> {
             place: Place { variable, root, steps, declared_at: declaration.name.span(), certainty },
             reason,
             condition: self.condition().and(resolves),
-            through_macro: self.macro_calls.expanding.last().cloned(),
+            through_macro: self.macros.expanding.last().cloned(),
         })
     }
 
     fn add_to_open_closures(&mut self, capture: &Capture) {
-        for open in self.open.iter().rev() {
-            if capture.place.variable >= open.first_inner {
+        for open in self.open_closures.iter().rev() {
+            if capture.place.variable >= open.first_local {
                 break;
             }
             let mut capture = capture.clone();
             // A macro that the closure itself defines sees what the closure sees.
-            capture.through_macro.take_if(|local| local.id >= open.first_inner);
+            capture.through_macro.take_if(|local| local.id >= open.first_local);
             merge(&mut self.analysis.closures[open.index].captures, capture);
         }
     }

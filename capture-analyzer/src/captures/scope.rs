@@ -14,22 +14,22 @@ pub(super) struct Scopes {
     /// For each name, its declarations that are in scope, outermost first.
     visible: HashMap<String, Vec<DeclarationId>>,
     /// The keys of `visible` in the order of declaration, to undo them.
-    log: Vec<String>,
+    undo_log: Vec<String>,
     /// Variables before this belong to an enclosing function.
     pub(super) function_start: DeclarationId,
     /// Items before this belong to an enclosing module.
     pub(super) module_start: DeclarationId,
     /// What was declared between a local macro's definition and its call, which it cannot see.
-    pub(super) hidden: Vec<Range<DeclarationId>>,
+    pub(super) hidden: Range<DeclarationId>,
 }
 
 pub(super) struct Declaration {
     pub(super) name: Ident,
-    pub(super) kind: Kind,
+    pub(super) kind: DeclarationKind,
     pub(super) condition: Condition,
 }
 
-pub(super) enum Kind {
+pub(super) enum DeclarationKind {
     Variable {
         certainty: Certainty,
         mutable: bool,
@@ -61,11 +61,11 @@ impl Scopes {
     }
 
     pub(super) fn checkpoint(&self) -> Checkpoint {
-        Checkpoint(self.log.len())
+        Checkpoint(self.undo_log.len())
     }
 
     pub(super) fn restore(&mut self, checkpoint: Checkpoint) {
-        for key in self.log.drain(checkpoint.0..) {
+        for key in self.undo_log.drain(checkpoint.0..) {
             self.visible.get_mut(&key).and_then(Vec::pop);
         }
     }
@@ -73,13 +73,14 @@ impl Scopes {
     pub(super) fn declare(
         &mut self,
         name: &Ident,
-        kind: Kind,
+        kind: DeclarationKind,
         condition: Condition,
     ) -> DeclarationId {
         let id = self.next_id();
-        let key = if matches!(kind, Kind::Macro(_)) { macro_key(name) } else { key(name) };
+        let key =
+            if matches!(kind, DeclarationKind::Macro(_)) { macro_key(name) } else { key(name) };
         self.visible.entry(key.clone()).or_default().push(id);
-        self.log.push(key);
+        self.undo_log.push(key);
         self.declarations.push(Declaration { name: name.clone(), kind, condition });
         id
     }
@@ -87,19 +88,19 @@ impl Scopes {
     /// Items are visible in the whole of their block or module, so this comes before its walk.
     pub(super) fn declare_item(&mut self, item: &Item) {
         let (name, kind) = match item {
-            Item::Const(item) => (&item.ident, Kind::Constant),
-            Item::Static(item) => (&item.ident, Kind::Constant),
-            Item::Fn(item) => (&item.sig.ident, Kind::Function),
+            Item::Const(item) => (&item.ident, DeclarationKind::Constant),
+            Item::Static(item) => (&item.ident, DeclarationKind::Constant),
+            Item::Fn(item) => (&item.sig.ident, DeclarationKind::Function),
             Item::Struct(item) => match item.fields {
-                Fields::Unit => (&item.ident, Kind::Constant),
-                Fields::Unnamed(_) => (&item.ident, Kind::Function),
+                Fields::Unit => (&item.ident, DeclarationKind::Constant),
+                Fields::Unnamed(_) => (&item.ident, DeclarationKind::Function),
                 Fields::Named(_) => return,
             },
             Item::Use(item) => return self.declare_imports(&item.tree),
             Item::ForeignMod(block) => {
                 for item in &block.items {
                     if let ForeignItem::Fn(item) = item {
-                        self.declare(&item.sig.ident, Kind::Function, Condition::Always);
+                        self.declare(&item.sig.ident, DeclarationKind::Function, Condition::Always);
                     }
                 }
                 return;
@@ -120,8 +121,8 @@ impl Scopes {
         for id in self.innermost_first(&key(name)) {
             let declaration = self.get(id);
             match declaration.kind {
-                Kind::Variable { .. } if id >= self.function_start => {}
-                Kind::Import if !is_called => continue,
+                DeclarationKind::Variable { .. } if id >= self.function_start => {}
+                DeclarationKind::Import if !is_called => continue,
                 _ => break,
             }
             let exists = declaration.condition.clone();
@@ -136,7 +137,7 @@ impl Scopes {
 
     pub(super) fn is_constant(&self, name: &Ident) -> bool {
         match self.innermost_first(&key(name)).next() {
-            Some(id) => matches!(self.get(id).kind, Kind::Constant),
+            Some(id) => matches!(self.get(id).kind, DeclarationKind::Constant),
             None => name == "None",
         }
     }
@@ -149,15 +150,14 @@ impl Scopes {
     pub(super) fn local_macro(&self, name: &Ident) -> Option<(DeclarationId, &TokenStream)> {
         let id = *self.visible.get(&macro_key(name))?.last()?;
         match &self.get(id).kind {
-            Kind::Macro(rules) => Some((id, rules)),
+            DeclarationKind::Macro(rules) => Some((id, rules)),
             _ => None,
         }
     }
 
     fn innermost_first(&self, key: &str) -> impl Iterator<Item = DeclarationId> + use<'_> {
         let ids = self.visible.get(key).into_iter().flatten().rev().copied();
-        ids.take_while(|id| *id >= self.module_start)
-            .filter(|id| !self.hidden.iter().any(|range| range.contains(id)))
+        ids.take_while(|id| *id >= self.module_start).filter(|id| !self.hidden.contains(id))
     }
 
     fn declare_imports(&mut self, tree: &UseTree) {
@@ -170,7 +170,7 @@ impl Scopes {
             UseTree::Rename(rename) => &rename.rename,
             _ => return,
         };
-        self.declare(name, Kind::Import, Condition::Always);
+        self.declare(name, DeclarationKind::Import, Condition::Always);
     }
 }
 

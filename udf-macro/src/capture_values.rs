@@ -1,4 +1,4 @@
-//! The code that takes the captures, where the UDF is defined.
+//! The code that clones or moves the captures, where the UDF is defined.
 
 use capture_analyzer::captures::{Capture, Closure, DeclarationId, Reason};
 use proc_macro2::{Ident, Span, TokenStream};
@@ -6,64 +6,65 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::ItemMacro;
 use syn::spanned::Spanned;
 
-use crate::item::Expansion;
-use crate::tokens::{generated_at, hidden, hidden_at, leaf_or_absent, only_if, place_expr};
+use crate::expansion::Expansion;
+use crate::tokens::{cfg_attribute, generated_at, hidden, hidden_at, let_or_absent, place_expr};
 
 #[derive(Default)]
-pub struct Takes {
+pub struct CaptureValues {
     pub statements: TokenStream,
     /// What can only be checked once the body has settled the captures' types.
     pub checks: TokenStream,
     /// A variable for each capture that has a value.
-    pub leaves: Vec<Ident>,
+    pub variables: Vec<Ident>,
 }
 
 /// The variable that holds capture number `position`, both before the maker and inside it.
-pub fn leaf(position: usize) -> Ident {
+pub fn variable(position: usize) -> Ident {
     hidden(format_args!("capture{position}"))
 }
 
-pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_move: bool) -> Takes {
-    let mut takes = Takes::default();
+pub fn generate(
+    expansion: &Expansion,
+    udf: usize,
+    captures: &[&Capture],
+    is_move: bool,
+) -> CaptureValues {
+    let mut values = CaptureValues::default();
     for (position, capture) in captures.iter().enumerate() {
-        let (user, place, only_if) =
-            (capture.place.root.span(), expr(capture), only_if(&capture.condition));
+        let (user, place, cfg) =
+            (capture.place.root.span(), expr(capture), cfg_attribute(&capture.condition));
         if capture.reason == Reason::Named {
-            takes.statements.extend(quote!(#only_if let _ = #place;));
+            values.statements.extend(quote!(#cfg let _ = #place;));
             continue;
         }
         let span = generated_at(capture.place.fields().last().map_or(user, Spanned::span));
         let private = expansion.runtime.private(span);
-        let [way, shape] =
-            ["way", "shape"].map(|name| hidden_at(format!("{name}{position}"), span));
+        let [strategy, type_tag] =
+            ["strategy", "type_tag"].map(|name| hidden_at(format!("{name}{position}"), span));
         let reference = quote_spanned!(user=> &#place);
         // A later UDF that shares the scope needs the variable too.
         let is_needed_later =
-            expansion.last_sharer.get(&capture.place.variable).is_some_and(|last| *last > udf);
+            expansion.last_sharing_udf.get(&capture.place.variable).is_some_and(|last| *last > udf);
         let is_moved = is_move
             && capture.reason == Reason::Read
             && capture.place.steps.is_empty()
             && !is_needed_later;
         let take = if is_moved {
-            quote_spanned!(span=> #way.moved(#place))
+            quote_spanned!(span=> #strategy.moved(#place))
         } else {
-            quote_spanned!(span=> #way.copied(#reference))
+            quote_spanned!(span=> #strategy.copied(#reference))
         };
-        takes.statements.extend(quote_spanned! {span=>
-            #only_if let #way = #private::probe(#reference).__udf_way();
-            #only_if let #shape = #way.shape(#reference);
+        values.statements.extend(quote_spanned! {span=>
+            #cfg let #strategy = #private::probe(#reference).__udf_way();
+            #cfg let #type_tag = #strategy.shape(#reference);
         });
-        takes.statements.extend(leaf_or_absent(
-            &leaf(position),
-            &take,
-            &capture.condition,
-            &private,
-        ));
-        let check = quote_spanned!(span=> #only_if #private::refuse_borrow(#shape.find_borrow()););
-        takes.checks.extend(check);
-        takes.leaves.push(leaf(position));
+        let name = variable(position);
+        values.statements.extend(let_or_absent(&name, &take, &capture.condition, &private));
+        let check = quote_spanned!(span=> #cfg #private::refuse_borrow(#type_tag.find_borrow()););
+        values.checks.extend(check);
+        values.variables.push(name);
     }
-    takes
+    values
 }
 
 /// The captured place, where the UDF stands or inside its maker.

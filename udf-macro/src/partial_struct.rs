@@ -10,22 +10,22 @@ use syn::Member;
 use crate::tokens::generated_at;
 
 #[derive(Default)]
-pub struct Shadow<'a> {
+pub struct PartialStruct<'a> {
     value: Option<&'a TokenStream>,
-    parts: Vec<(&'a Step, Shadow<'a>)>,
+    parts: Vec<(&'a Step, PartialStruct<'a>)>,
 }
 
-impl<'a> Shadow<'a> {
+impl<'a> PartialStruct<'a> {
     /// No path may be a prefix of another.
-    pub fn of(leaves: impl Iterator<Item = (&'a [Step], &'a TokenStream)>) -> Shadow<'a> {
-        let mut shadow = Shadow::default();
+    pub fn of(leaves: impl Iterator<Item = (&'a [Step], &'a TokenStream)>) -> PartialStruct<'a> {
+        let mut partial = PartialStruct::default();
         for (steps, value) in leaves {
-            steps.iter().fold(&mut shadow, Shadow::part).value = Some(value);
+            steps.iter().fold(&mut partial, PartialStruct::part).value = Some(value);
         }
-        shadow
+        partial
     }
 
-    /// Whether the body says `*` of this.
+    /// Whether the body applies `*` to this.
     pub fn is_dereferenced(&self) -> bool {
         self.parts.iter().any(|(step, _)| **step == Step::Deref)
     }
@@ -51,11 +51,11 @@ impl<'a> Shadow<'a> {
                            bind these fields to variables before it";
             return syn::Error::new(named[0].0.span(), message).into_compile_error();
         }
-        // `wrapper.0` and `wrapper.name` can both be valid, through `Deref`. So it is here.
+        // `wrapper.0` and `wrapper.name` can both be valid, through `Deref`. The stand-in does the same.
         if !numbered.is_empty() {
             let tuple = match target {
                 None => quote!((#(#numbered,)*)),
-                Some(target) => structure(&[], numbered, Some(target), private),
+                Some(target) => new_struct(&[], numbered, Some(target), private),
             };
             if named.is_empty() {
                 return tuple;
@@ -63,13 +63,13 @@ impl<'a> Shadow<'a> {
             target = Some(tuple);
         }
         let (names, values): (Vec<_>, Vec<_>) = named.into_iter().unzip();
-        structure(&names, values, target, private)
+        new_struct(&names, values, target, private)
     }
 
-    fn part<'s>(&'s mut self, step: &'a Step) -> &'s mut Shadow<'a> {
+    fn part<'s>(&'s mut self, step: &'a Step) -> &'s mut PartialStruct<'a> {
         let position =
             self.parts.iter().position(|(known, _)| *known == step).unwrap_or_else(|| {
-                self.parts.push((step, Shadow::default()));
+                self.parts.push((step, PartialStruct::default()));
                 self.parts.len() - 1
             });
         &mut self.parts[position].1
@@ -77,7 +77,7 @@ impl<'a> Shadow<'a> {
 }
 
 /// A value of a new struct, which is a tuple struct if there are no `names`.
-fn structure(
+fn new_struct(
     names: &[&Ident],
     mut values: Vec<TokenStream>,
     target: Option<TokenStream>,
