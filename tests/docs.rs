@@ -1,6 +1,7 @@
 //! The code in the README and the docs runs, and the README's diagnostic is real.
 
 use std::fs;
+use std::path::Path;
 
 use support::{Package, cargo_udf, root, stdout_of};
 
@@ -44,9 +45,13 @@ fn the_readme_shows_what_the_lint_prints() {
 fn links_lead_somewhere_and_the_named_tests_exist() {
     let pages = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.chain([root().join("README.md")]) {
-        for link in fs::read_to_string(&page).unwrap().split("](").skip(1) {
-            let link = link.split([')', '#']).next().unwrap();
-            assert!(link.contains("://") || page.with_file_name("").join(link).exists(), "{link}");
+        let text = fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let exists = target.exists() && (anchor.is_empty() || has_anchor(&target, anchor));
+            assert!(exists, "{} links to {link}", page.display());
         }
     }
 
@@ -60,4 +65,13 @@ fn links_lead_somewhere_and_the_named_tests_exist() {
     for test in tests {
         assert!(sources.contains(&format!("fn {test}(")), "{test}");
     }
+}
+
+/// Whether GitHub gives this anchor to one of the page's headings.
+fn has_anchor(page: &Path, anchor: &str) -> bool {
+    let text = fs::read_to_string(page).unwrap().to_lowercase();
+    text.lines().filter(|line| line.starts_with('#')).any(|heading| {
+        let words = heading.replace(|it: char| !it.is_alphanumeric() && !" -_".contains(it), "");
+        words.trim().replace(' ', "-") == anchor
+    })
 }

@@ -6,6 +6,7 @@ mod programs;
 
 use std::error::Error;
 use std::process::Command;
+use std::{env, fs};
 
 use programs::Transcript;
 use udf_runtime::Context;
@@ -32,19 +33,15 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     }
 
+    // The workspace's Cargo.toml excludes the original from the lint, so that its check passes.
+    let copy = env::current_exe()?.with_file_name("programs.rs");
+    fs::write(&copy, include_str!("programs.rs"))?;
     for verb in ["captures", "check"] {
-        println!("== cargo udf {verb} examples/story/programs.rs\n");
+        println!("== cargo udf {verb}, on a copy of examples/story/programs.rs\n");
         let status = Command::new(env!("CARGO"))
             .current_dir(env!("CARGO_MANIFEST_DIR"))
-            .args([
-                "run",
-                "--quiet",
-                "--bin",
-                "cargo-udf",
-                "--",
-                verb,
-                "examples/story/programs.rs",
-            ])
+            .args(["run", "--quiet", "--bin", "cargo-udf", "--", verb])
+            .arg(&copy)
             .status()?;
         // `check` exits with 1 when it has findings, as it should here.
         if !matches!(status.code(), Some(0 | 1)) {

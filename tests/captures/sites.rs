@@ -218,7 +218,7 @@ fn a_cell_ships_only_what_it_uses() {
 }
 
 #[test]
-#[udf(capture = scope)]
+#[udf(capture = scope, allow(wide_capture))]
 fn a_shared_scope_brings_earlier_captures_that_are_still_visible() {
     udf_runtime::init();
     let (words, hidden, unused) = (vec!["a".to_owned()], 2, Local);

@@ -3,7 +3,7 @@
 #[path = "../../examples/story/programs.rs"]
 mod programs;
 
-use support::root;
+use support::Package;
 use udf_runtime::Context;
 
 use crate::check;
@@ -11,9 +11,11 @@ use crate::check;
 const STORY: &str = include_str!("../../examples/story/programs.rs");
 
 #[test]
-fn the_story_is_flagged_where_it_fails_and_the_other_examples_are_clean() {
-    let findings = check(root(), &["examples"]);
-    assert!(findings.iter().all(|it| it.file == "examples/story/programs.rs"), "{findings:#?}");
+fn the_story_is_flagged_where_it_fails() {
+    // The workspace excludes the original.
+    let package = Package::new("story");
+    package.write("src/lib.rs", STORY);
+    let findings = check(&package.folder, &[]);
 
     udf_runtime::init();
     let ctx = Context::local(2).unwrap();

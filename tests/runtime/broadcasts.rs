@@ -130,7 +130,7 @@ fn handles_travel_in_rows_results_and_bytes() {
 }
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn after_destroy_every_use_of_every_clone_is_an_error() {
     let ctx = local(1);
     let handle = ctx.broadcast(1_u8).unwrap();

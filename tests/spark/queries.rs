@@ -92,7 +92,7 @@ fn names_and_values_never_become_code() {
     assert_eq!(texts(&by_name), [awkward]);
 }
 
-#[udf]
+#[udf(allow(large_capture))]
 #[test]
 fn printing_and_large_captures_do_not_disturb_the_pipes() {
     let (session, ctx) = spark();
