@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use support::Rng;
 use udf_runtime::{Context, Udf, udf};
 
-use crate::measure::{compare, decode, encode};
+use crate::measure::{best_times, compare, decode, encode, time, verdict};
 
 #[udf]
 pub fn call() {
@@ -110,7 +110,17 @@ where
     let ours = || Udf::<(), T>::from_bytes(&holder.to_bytes().unwrap()).unwrap();
     assert!(ours().call(()) == value);
     let baseline = || decode::<T>(&encode(&value));
-    compare(&format!("to and from bytes, {size} {name}"), ours, "bincode", baseline, Some(1.25));
+    // bincode has no checksum. Ours is computed once by the writer and once by the reader.
+    let bytes = holder.to_bytes().unwrap();
+    let checksums = || [(); 2].map(|()| crc32fast::hash(black_box(&bytes)));
+    let [ours, checksums, baseline] =
+        best_times([&mut || time(ours), &mut || time(checksums), &mut || time(baseline)]);
+    println!(
+        "{:<48} {ours:>9.2?}  bincode {baseline:>9.2?}  {} with the checksum, {} without",
+        format!("to and from bytes, {size} {name}"),
+        verdict(ours.div_duration_f64(baseline), None),
+        verdict(ours.saturating_sub(checksums).div_duration_f64(baseline), Some(1.25)),
+    );
 }
 
 #[udf]

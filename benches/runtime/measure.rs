@@ -1,7 +1,20 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-/// Runs the two in turn for three seconds, and five times at least. Prints each one's best time.
+/// Runs them in turn for three seconds, and five times at least. Returns each one's best time.
+pub fn best_times<const N: usize>(mut timed: [&mut dyn FnMut() -> Duration; N]) -> [Duration; N] {
+    let (mut best, started) = ([Duration::MAX; N], Instant::now());
+    let mut rounds = 0;
+    while rounds < 5 || started.elapsed() < Duration::from_secs(3) {
+        for (best, timed) in best.iter_mut().zip(&mut timed) {
+            *best = timed().min(*best);
+        }
+        rounds += 1;
+    }
+    best
+}
+
+/// Prints the best time of each of the two, and their ratio.
 pub fn compare<A, B>(
     work: &str,
     mut ours: impl FnMut() -> A,
@@ -9,12 +22,7 @@ pub fn compare<A, B>(
     mut baseline: impl FnMut() -> B,
     target: Option<f64>,
 ) {
-    let (mut best, started) = ([Duration::MAX; 2], Instant::now());
-    let mut rounds = 0;
-    while rounds < 5 || started.elapsed() < Duration::from_secs(3) {
-        best = [best[0].min(time(&mut ours)), best[1].min(time(&mut baseline))];
-        rounds += 1;
-    }
+    let best = best_times([&mut || time(&mut ours), &mut || time(&mut baseline)]);
     let ratio = best[0].as_secs_f64() / best[1].as_secs_f64();
     println!(
         "{work:<48} {:>9.2?}  {peer:<22} {:>9.2?}  {}",

@@ -16,7 +16,7 @@ const PROGRAMS: [(&str, Program); 5] = [
     ("1. A UDF reads a broadcast, which is then destroyed", programs::use_after_destroy),
     ("2. A second UDF shares the scope, as in .NET", programs::shared_scope),
     ("2. The same under plain #[udf]", programs::exact_capture),
-    ("3. The guide's mend: a block", programs::scoped_block),
+    ("3. The guide's fix: a block", programs::scoped_block),
     ("4. A handle deep in a struct", programs::whole_struct),
 ];
 

@@ -54,7 +54,7 @@ pub fn exact_capture(ctx: &Context, out: &mut Transcript) -> Result<(), Error> {
     Ok(())
 }
 
-/// The guide's mend: a block keeps the broadcast out of the scope that `shout` shares.
+/// The guide's fix: a block keeps the broadcast out of the scope that `shout` shares.
 #[udf(capture = scope)]
 pub fn scoped_block(ctx: &Context, out: &mut Transcript) -> Result<(), Error> {
     {

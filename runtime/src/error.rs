@@ -4,7 +4,18 @@ use std::fmt::{self, Debug, Display};
 
 use serde::{Deserialize, Serialize};
 
-/// What went wrong, why, and how to mend it.
+/// What went wrong, why, and how to fix it.
+///
+/// ```
+/// use udf_runtime::Context;
+///
+/// let names = Context::in_process()?.broadcast(vec![1, 2])?;
+/// names.destroy()?;
+/// let error = names.try_value().unwrap_err();
+/// assert!(error.to_string().contains("after it was destroyed"));
+/// assert!(format!("{error:?}").contains("help: move `destroy` below the last use"));
+/// # Ok::<(), udf_runtime::Error>(())
+/// ```
 ///
 /// `Display` and `Debug` both print all three, so that `?` in `main` and `unwrap` lose nothing.
 /// It is serializable, so a UDF may return it.
@@ -20,6 +31,16 @@ struct Details {
 }
 
 /// The classes of [`Error`], for programs that handle some of them.
+///
+/// ```
+/// use udf_runtime::{ErrorKind, Udf};
+///
+/// match Udf::<u32, u32>::from_bytes(b"not a UDF").map_err(|error| error.kind()) {
+///     Ok(udf) => println!("{}", udf.call(1)),
+///     Err(ErrorKind::OtherBuild) => println!("serialize it again"),
+///     Err(kind) => assert_eq!(kind, ErrorKind::Damaged),
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -79,8 +100,8 @@ impl Error {
         self
     }
 
-    /// The mend, or else the nearest cause's.
-    fn mend(&self) -> Option<&str> {
+    /// The help, or else the nearest cause's.
+    fn nearest_help(&self) -> Option<&str> {
         self.chain().find_map(|error| error.0.help.as_deref())
     }
 
@@ -95,7 +116,7 @@ impl Display for Error {
         for cause in self.chain().skip(1) {
             write!(formatter, "\ncause: {}", cause.0.message)?;
         }
-        self.mend().map_or(Ok(()), |help| write!(formatter, "\nhelp: {help}"))
+        self.nearest_help().map_or(Ok(()), |help| write!(formatter, "\nhelp: {help}"))
     }
 }
 
@@ -117,6 +138,6 @@ impl miette::Diagnostic for Error {
     }
 
     fn help(&self) -> Option<Box<dyn Display + '_>> {
-        self.mend().map(|help| Box::new(help) as _)
+        self.nearest_help().map(|help| Box::new(help) as _)
     }
 }

@@ -14,27 +14,28 @@ use fastrand::Rng;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use udf_macro::udf;
 
-use crate::codec::{self, Decoder, Reason};
-use crate::generated::LentBytes;
-use crate::udf::AnyUdf;
-use crate::{Broadcast, Udf, engine, udf, wire};
+use crate::error::Error;
+use crate::shared::Broadcast;
+use crate::udf::{AnyUdf, Udf, header};
+use crate::wire::{self, Decoder, LentBytes, WireErrorKind, read_rows};
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Record {
     id: u128,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     note: Option<char>,
-    shapes: Vec<Shape>,
+    nodes: Vec<Node>,
     table: HashMap<String, (i16, f32, bool)>,
     blob: Vec<u8>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-enum Shape {
+enum Node {
     Empty,
-    Boxed(Box<Shape>),
-    Pair(u64, Vec<Shape>),
+    Boxed(Box<Node>),
+    Pair(u64, Vec<Node>),
     Named { loose: Loose },
 }
 
@@ -53,16 +54,15 @@ enum Loose {
 fn fuzz_the_decoders() {
     let loose =
         Loose::Flat { rest: BTreeMap::from([("k".into(), json!([1, -2.5, null, {"é": "x"}]))]) };
-    let shapes = vec![Shape::Boxed(Box::new(Shape::Empty)), Shape::Named { loose }];
-    let shapes = vec![Shape::Pair(1 << 40, shapes), Shape::Named { loose: Loose::Number(-300) }];
+    let nodes = vec![Node::Boxed(Box::new(Node::Empty)), Node::Named { loose }];
+    let nodes = vec![Node::Pair(1 << 40, nodes), Node::Named { loose: Loose::Number(-300) }];
     let table = HashMap::from([("a".to_owned(), (-1, 0.5, true))]);
-    let record = Record { id: u128::MAX, note: None, shapes, table, blob: vec![200; 14] };
+    let record = Record { id: u128::MAX, note: None, nodes, table, blob: vec![200; 14] };
     #[udf]
     let holder = || record.clone();
-    let encode = |value: &dyn crate::generated::Shippable| {
-        let mut bytes = Vec::new();
-        value.encode_into(&mut bytes, usize::MAX).map(|()| bytes).unwrap()
-    };
+    fn encode(value: &impl Serialize) -> Vec<u8> {
+        wire::encode(value, usize::MAX).unwrap()
+    }
     let noted = Record { note: Some('語'), ..record.clone() };
     let error = Udf::<(), ()>::from_bytes(&[]).unwrap_err();
     let mut corpus =
@@ -81,11 +81,11 @@ fn fuzz_the_decoders() {
         seconds.map_or(*round < 20_000, |seconds| started.elapsed() < Duration::from_secs(seconds))
     };
     let (mut rounds, mut accepted) = (0, 0);
-    for round in (0..).take_while(goes_on) {
+    for _ in (0..).take_while(goes_on) {
         let mut bytes = corpus[rng.usize(..corpus.len())].clone();
         (0..rng.usize(1..4)).for_each(|_| mutate(&mut bytes, &corpus, &mut rng));
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-            decode_every_way(&bytes, &holder, round)
+            decode_every_way(&bytes, &holder)
         }));
         // What still decodes is a good start for further changes.
         if outcome.unwrap_or_else(|_| panic!("a decoder fails on {bytes:?}")) && bytes.len() < 4096
@@ -115,27 +115,27 @@ fn nested_counts_cannot_each_claim_the_whole_input() {
 #[test]
 fn endless_nesting_is_refused() {
     for opening in [&[18][..], &[33], &[19, 1, 0], &[20, 1, 14, 0]] {
-        let fault = codec::decode::<Value>(&opening.repeat(200_000)).unwrap_err();
-        assert!(matches!(fault.reason(), Reason::TooDeep), "{fault}");
+        let error = wire::decode::<Value>(&opening.repeat(200_000)).unwrap_err();
+        assert!(matches!(error.kind(), WireErrorKind::TooDeep), "{error}");
     }
 }
 
-fn decode_every_way(bytes: &[u8], holder: &Udf<(), Record>, round: u64) -> bool {
-    let mut sealed = wire::begin();
+fn decode_every_way(bytes: &[u8], holder: &Udf<(), Record>) -> bool {
+    let mut sealed = header::begin();
     sealed.extend_from_slice(bytes);
-    wire::seal(&mut sealed, holder.entry().id);
+    header::seal(&mut sealed, holder.entry().id);
     within_bounds(bytes.len(), || Udf::<(), Record>::from_bytes(&sealed).is_ok());
-    within_bounds(bytes.len(), || codec::decode::<LentBytes>(bytes).is_ok());
+    within_bounds(bytes.len(), || wire::decode::<LentBytes>(bytes).is_ok());
     within_bounds(bytes.len(), || {
         let mut decoder = Decoder::new(bytes);
-        decoder
-            .rows()
+        read_rows(&mut decoder)
             .is_ok_and(|mut rows| (0..rows.remaining()).all(|_| rows.next_row::<Record>().is_ok()))
     });
-    engine::read_any_messages(round % 17, bytes);
+
     decodes::<Record>(bytes)
         | decodes::<Vec<Record>>(bytes)
         | decodes::<Vec<Vec<String>>>(bytes)
+        | decodes::<Error>(bytes)
         | decodes::<Value>(bytes)
         | decodes::<IgnoredAny>(bytes)
         | decodes::<Broadcast<u8>>(bytes)
@@ -143,7 +143,7 @@ fn decode_every_way(bytes: &[u8], holder: &Udf<(), Record>, round: u64) -> bool 
 }
 
 fn decodes<T: DeserializeOwned>(bytes: &[u8]) -> bool {
-    within_bounds(bytes.len(), || codec::decode::<T>(bytes).is_ok())
+    within_bounds(bytes.len(), || wire::decode::<T>(bytes).is_ok())
 }
 
 /// A byte of input can stand for one element, and the largest here is a node of a map.

@@ -23,61 +23,41 @@
 
 #![deny(unsafe_code)]
 
-mod broadcast;
-mod build_id;
-mod checksum;
-mod codec;
-mod context;
-mod dispatcher;
-mod engine;
+#[cfg(feature = "_arrow")]
+mod arrow;
+mod driver;
+mod engines;
 mod error;
 #[cfg(test)]
 mod fuzz;
-#[doc(hidden)]
-mod generated;
-mod global;
-mod handles;
-mod huge_pages;
-mod job;
+mod init;
 mod limits;
-mod manifest;
-mod progress;
-mod report;
-mod shipment;
-#[cfg(feature = "spark")]
-mod spark;
-mod stream;
-mod table;
+#[doc(hidden)]
+mod macro_support;
+mod shared;
+mod sys;
 mod udf;
 mod wire;
+mod worker;
 
 #[cfg(test)]
 extern crate self as udf_runtime;
 
-pub use broadcast::Broadcast;
-pub use context::Context;
-pub use engine::init;
-pub use error::{Error, ErrorKind};
-pub use job::Job;
-pub use limits::Limits;
-pub use manifest::{Capture, Manifest};
-pub use report::Report;
+pub use driver::{Context, Job, Report, Stream};
 #[cfg(feature = "spark")]
-pub use spark::SparkOptions;
+pub use engines::spark::SparkOptions;
+pub use error::{Error, ErrorKind};
+pub use init::init;
+pub use limits::Limits;
+pub use shared::Broadcast;
 /// Apache's client for Spark Connect: sessions, `DataFrame`s and SQL.
 #[cfg(feature = "spark")]
 pub use spark_connect;
-pub use stream::Stream;
-pub use udf::Udf;
+pub use udf::{Capture, Manifest, Udf};
 pub use udf_macro::{udf, udf_cell};
 
 /// What the code that `#[udf]` generates needs. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::generated::*;
-}
-
-/// Locks a mutex whose data stays whole even if a thread panicked while holding it.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    pub use crate::macro_support::*;
 }

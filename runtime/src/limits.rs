@@ -4,8 +4,6 @@ use std::fmt::{self, Display};
 
 /// The most that a context sends, in encoded bytes.
 ///
-/// A limit turns a mistake, such as capturing a whole data set, into a quick error.
-///
 /// ```
 /// use udf_runtime::{Context, ErrorKind, Limits};
 ///
@@ -14,6 +12,8 @@ use std::fmt::{self, Display};
 /// assert_eq!(refusal.kind(), ErrorKind::TooLarge);
 /// # Ok::<(), udf_runtime::Error>(())
 /// ```
+///
+/// A limit turns a mistake, such as capturing a whole data set, into a quick error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Limits {
@@ -46,9 +46,9 @@ impl Limits {
 }
 
 /// A number of bytes, for people to read.
-pub(crate) struct Size(pub(crate) usize);
+pub(crate) struct ByteSize(pub(crate) usize);
 
-impl Display for Size {
+impl Display for ByteSize {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let units = [(30, "GiB"), (20, "MiB"), (10, "KiB")];
         match units.into_iter().find(|(shift, _)| self.0 >> shift > 0) {

@@ -94,12 +94,23 @@ fn another_builds_payload_is_recognised() {
     refused(
         Lookup::from_bytes(&resealed(|bytes| bytes[4] += 1)),
         ErrorKind::OtherBuild,
-        &[says, "version 3"],
+        &[says, "version 4"],
     );
     // Each format, as a build once wrote it. Every release must recognise these.
-    for stored in [&include_bytes!("format-1.udf")[..], include_bytes!("format-2.udf")] {
-        refused(Lookup::from_bytes(stored), ErrorKind::OtherBuild, &[says]);
+    let stored = [
+        (&include_bytes!("format-1.udf")[..], "its format is version 1"),
+        (include_bytes!("format-2.udf"), "its format is version 2"),
+    ];
+    for (bytes, evidence) in stored {
+        refused(Lookup::from_bytes(bytes), ErrorKind::OtherBuild, &[says, evidence]);
     }
+}
+
+#[test]
+fn format_3_has_the_crc_32_of_the_captures() {
+    let bytes = lookup().to_bytes().unwrap();
+    assert_eq!(bytes[4..6], 3_u16.to_le_bytes());
+    assert_eq!(bytes[38..42], crc32fast::hash(&bytes[46..]).to_le_bytes());
 }
 
 #[test]

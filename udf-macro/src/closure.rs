@@ -137,7 +137,7 @@ fn site(
     let places = captures.iter().filter(|capture| capture.reason != Reason::Named).map(|capture| {
         let (only_if, name) = (only_if(&capture.condition), capture.place.to_string());
         let is_shared = capture.reason == Reason::SharedScope;
-        quote!(#only_if #private::Place { name: #name, is_from_shared_scope: #is_shared })
+        quote!(#only_if #private::CapturedPlace { name: #name, is_from_shared_scope: #is_shared })
     });
     let mut hasher = DefaultHasher::new();
     hasher.write(syntax.to_token_stream().to_string().as_bytes());

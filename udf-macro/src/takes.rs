@@ -51,7 +51,7 @@ pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_mov
         };
         takes.statements.extend(quote_spanned! {span=>
             #only_if let #way = #private::probe(#reference).__udf_way();
-            #only_if let #shape = #way.shape(#reference);
+            #only_if let #shape = #way.borrow_probe(#reference);
         });
         takes.statements.extend(leaf_or_absent(
             &leaf(position),

@@ -1,0 +1,116 @@
+//! The type of a UDF's results, and how Arrow and SQL spell it.
+
+use arrow::datatypes::{DataType as Arrow, Field, TimeUnit};
+use serde::{Deserialize, Serialize};
+
+/// A Rust decimal's type states no scale. These are what the JVM's engines give a `BigDecimal`.
+pub(crate) const PRECISION: u8 = 38;
+pub(crate) const SCALE: i8 = 18;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) enum ColumnType {
+    /// Only while a type is traced.
+    Unknown,
+    Null,
+    Boolean,
+    Byte,
+    /// A `u8`, which is a SMALLINT alone and BINARY in a list.
+    UnsignedByte,
+    Short,
+    Integer,
+    Long,
+    Float,
+    Double,
+    Text,
+    Binary,
+    Date,
+    Timestamp,
+    LocalTimestamp,
+    Decimal,
+    Optional(Box<ColumnType>),
+    List(Box<ColumnType>),
+    Map(Box<ColumnType>, Box<ColumnType>),
+    Struct(Vec<(String, ColumnType)>),
+}
+
+impl ColumnType {
+    /// The field that serde_arrow fills.
+    ///
+    /// It would round timestamps and decimals, so those are text until the batch is finished. A
+    /// field is nullable only if it must be, so one that `Serialize` leaves out is an error.
+    pub(super) fn staged(&self, name: &str) -> Field {
+        let data_type = match self {
+            ColumnType::Unknown | ColumnType::Null => return Field::new(name, Arrow::Null, true),
+            ColumnType::Optional(inner) => return inner.staged(name).with_nullable(true),
+            ColumnType::Boolean => Arrow::Boolean,
+            ColumnType::Byte => Arrow::Int8,
+            ColumnType::UnsignedByte | ColumnType::Short => Arrow::Int16,
+            ColumnType::Integer => Arrow::Int32,
+            ColumnType::Long => Arrow::Int64,
+            ColumnType::Float => Arrow::Float32,
+            ColumnType::Double => Arrow::Float64,
+            ColumnType::Text
+            | ColumnType::Timestamp
+            | ColumnType::LocalTimestamp
+            | ColumnType::Decimal => Arrow::Utf8,
+            ColumnType::Binary => Arrow::Binary,
+            ColumnType::Date => Arrow::Date32,
+            ColumnType::List(element) => Arrow::List(element.staged("element").into()),
+            ColumnType::Map(key, value) => {
+                let (key, value) = (key.staged("key").with_nullable(false), value.staged("value"));
+                return Field::new_map(name, "entries", key, value, false, false);
+            }
+            ColumnType::Struct(fields) => Arrow::Struct(
+                fields.iter().map(|(name, column_type)| column_type.staged(name)).collect(),
+            ),
+        };
+        Field::new(name, data_type, false)
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        match self {
+            ColumnType::Unknown => false,
+            ColumnType::Optional(inner) | ColumnType::List(inner) => inner.is_complete(),
+            ColumnType::Map(key, value) => key.is_complete() && value.is_complete(),
+            ColumnType::Struct(fields) => {
+                fields.iter().all(|(_, column_type)| column_type.is_complete())
+            }
+            _ => true,
+        }
+    }
+}
+
+/// SQL's name for the type of a column.
+pub(super) fn sql_name(data_type: &Arrow) -> String {
+    let name = |field: &Field| sql_name(field.data_type());
+    match data_type {
+        Arrow::Null => "VOID".into(),
+        Arrow::Boolean => "BOOLEAN".into(),
+        Arrow::Int8 => "TINYINT".into(),
+        Arrow::Int16 => "SMALLINT".into(),
+        Arrow::Int32 => "INT".into(),
+        Arrow::Int64 => "BIGINT".into(),
+        Arrow::Float32 => "FLOAT".into(),
+        Arrow::Float64 => "DOUBLE".into(),
+        Arrow::Utf8 | Arrow::LargeUtf8 => "STRING".into(),
+        Arrow::Binary | Arrow::LargeBinary => "BINARY".into(),
+        Arrow::Date32 => "DATE".into(),
+        Arrow::Timestamp(TimeUnit::Microsecond, Some(_)) => "TIMESTAMP".into(),
+        Arrow::Timestamp(TimeUnit::Microsecond, None) => "TIMESTAMP_NTZ".into(),
+        Arrow::Time64(_) => "TIME".into(),
+        Arrow::Duration(_) | Arrow::Interval(_) => "INTERVAL".into(),
+        Arrow::Decimal128(precision, scale) => format!("DECIMAL({precision},{scale})"),
+        Arrow::List(element) => format!("ARRAY<{}>", name(element)),
+        Arrow::Map(entries, _) => match entries.data_type() {
+            Arrow::Struct(pair) if pair.len() == 2 => {
+                format!("MAP<{}, {}>", name(&pair[0]), name(&pair[1]))
+            }
+            _ => "MAP".into(),
+        },
+        Arrow::Struct(fields) => {
+            let fields = fields.iter().map(|field| format!("{}: {}", field.name(), name(field)));
+            format!("STRUCT<{}>", fields.collect::<Vec<_>>().join(", "))
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,145 @@
+//! Builds the column of results, exactly or not at all.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use arrow::array::{
+    Array, ArrayRef, AsArray, ListArray, MapArray, PrimitiveArray, StructArray, new_empty_array,
+};
+use arrow::buffer::NullBuffer;
+use arrow::datatypes::{ArrowPrimitiveType, Decimal128Type, Field, TimestampMicrosecondType};
+use chrono::{DateTime, NaiveDateTime, Utc};
+use serde::Serialize;
+use serde_arrow::ArrayBuilder;
+
+use super::column_type::{ColumnType, PRECISION, SCALE, sql_name};
+use super::unwrap::{PushError, Unwrapper};
+use crate::error::{Error, ErrorKind};
+
+pub(super) struct ColumnWriter {
+    site: String,
+    column_type: ColumnType,
+    builder: ArrayBuilder,
+}
+
+type AnyError = Box<dyn std::error::Error>;
+
+impl ColumnWriter {
+    pub(super) fn new(site: &str, column_type: &ColumnType) -> Result<Self, Error> {
+        let builder =
+            ArrayBuilder::from_arrow(&[column_type.staged("result").with_nullable(true).into()]);
+        let builder = builder.map_err(|cause| does_not_fit(site, column_type, cause))?;
+        Ok(ColumnWriter { site: site.to_owned(), column_type: column_type.clone(), builder })
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, result: &impl Serialize) -> Result<(), Error> {
+        Unwrapper(&mut self.builder).push(result).map_err(|error| match error {
+            PushError::Returned(text) => {
+                Error::new(ErrorKind::Failed, format!("{} returned an error: {text}", self.site))
+            }
+            cause => does_not_fit(&self.site, &self.column_type, cause),
+        })
+    }
+
+    pub(super) fn finish(self) -> Result<ArrayRef, Error> {
+        let finish = || finished(&self.builder.into_arrow()?[0], &self.column_type, None);
+        finish().map_err(|cause| does_not_fit(&self.site, &self.column_type, cause))
+    }
+}
+
+#[cold]
+fn does_not_fit(site: &str, column_type: &ColumnType, cause: impl Display) -> Error {
+    let empty = finished(&new_empty_array(column_type.staged("").data_type()), column_type, None);
+    let sql_type = empty.map_or("its column".to_owned(), |empty| sql_name(empty.data_type()));
+    let message = format!("a result of {site} does not fit {sql_type} without loss: {cause}");
+    Error::new(ErrorKind::WrongType, message)
+        .with_help("change such results in the UDF, as by rounding, or return a `String`")
+}
+
+/// Turns a staged array into the type that the engine was told. `hidden` has the nulls of the structs
+/// around it, under which the builder wrote only placeholders.
+fn finished(
+    array: &ArrayRef,
+    column_type: &ColumnType,
+    hidden: Option<&NullBuffer>,
+) -> Result<ArrayRef, AnyError> {
+    let nulls = NullBuffer::union(array.nulls(), hidden);
+    let field = |name, array: &ArrayRef| Field::new(name, array.data_type().clone(), true);
+    Ok(match column_type {
+        ColumnType::Optional(inner) => finished(array, inner, hidden)?,
+        ColumnType::Timestamp => {
+            let read = |text: &str| microseconds(text.parse()?);
+            Arc::new(parsed::<TimestampMicrosecondType>(array, nulls, read)?.with_timezone("UTC"))
+        }
+        ColumnType::LocalTimestamp => {
+            let read = |text: &str| microseconds(text.parse::<NaiveDateTime>()?.and_utc());
+            Arc::new(parsed::<TimestampMicrosecondType>(array, nulls, read)?)
+        }
+        ColumnType::Decimal => {
+            let read = |text: &str| Ok(unscaled(text).ok_or_else(|| format!("it is {text}"))?);
+            let decimals = parsed::<Decimal128Type>(array, nulls, read)?;
+            Arc::new(decimals.with_precision_and_scale(PRECISION, SCALE)?)
+        }
+        ColumnType::List(element) => {
+            let list = array.as_list::<i32>();
+            let elements = finished(list.values(), element, None)?;
+            let field = field("element", &elements).into();
+            Arc::new(ListArray::try_new(field, list.offsets().clone(), elements, nulls)?)
+        }
+        ColumnType::Map(key, value) => {
+            let map = array.as_map();
+            let (keys, values) =
+                (finished(map.keys(), key, None)?, finished(map.values(), value, None)?);
+            let fields = vec![field("key", &keys).with_nullable(false), field("value", &values)];
+            let entries = StructArray::try_new(fields.into(), vec![keys, values], None)?;
+            let field = Field::new("entries", entries.data_type().clone(), false).into();
+            Arc::new(MapArray::try_new(field, map.offsets().clone(), entries, nulls, false)?)
+        }
+        ColumnType::Struct(types) => {
+            let (mut fields, mut arrays) = (Vec::new(), Vec::new());
+            for ((name, column_type), part) in types.iter().zip(array.as_struct().columns()) {
+                let part = finished(part, column_type, nulls.as_ref())?;
+                fields.push(field(name, &part));
+                arrays.push(part);
+            }
+            Arc::new(StructArray::try_new_with_length(fields.into(), arrays, nulls, array.len())?)
+        }
+        _ => Arc::clone(array),
+    })
+}
+
+fn parsed<T: ArrowPrimitiveType>(
+    texts: &ArrayRef,
+    nulls: Option<NullBuffer>,
+    read: impl Fn(&str) -> Result<T::Native, AnyError>,
+) -> Result<PrimitiveArray<T>, AnyError> {
+    let texts = texts.as_string::<i32>();
+    let is_present = |index| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(index));
+    let value = |index| is_present(index).then(|| read(texts.value(index))).transpose();
+    (0..texts.len()).map(value).collect()
+}
+
+fn microseconds(time: DateTime<Utc>) -> Result<i64, AnyError> {
+    let micros = time.timestamp_micros();
+    match DateTime::from_timestamp_micros(micros) == Some(time) {
+        true => Ok(micros),
+        false => Err(format!("a timestamp counts whole microseconds, and it is {time:?}").into()),
+    }
+}
+
+/// The number in units of the last decimal place, if it is a whole number of those and fits.
+fn unscaled(text: &str) -> Option<i128> {
+    let (number, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    let digits = format!("{whole}{fraction}");
+    let significant = digits.trim_end_matches('0');
+    if matches!(significant, "" | "-") {
+        return Some(0);
+    }
+    let zeros = (digits.len() - significant.len()) as i64;
+    let shift = i64::from(exponent.parse::<i32>().ok()?) + zeros - fraction.len() as i64;
+    let factor = 10_i128.checked_pow((shift + i64::from(SCALE)).try_into().ok()?)?;
+    let value = significant.parse::<i128>().ok()?.checked_mul(factor)?;
+    (value.unsigned_abs() < 10_u128.pow(PRECISION.into())).then_some(value)
+}

@@ -1,0 +1,155 @@
+//! The driver's connection to an engine.
+
+use std::hash::{BuildHasher, RandomState};
+use std::panic::Location;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::engine::Engine;
+use super::job::Job;
+use super::report::Report;
+use super::state::ContextState;
+use super::stream::Stream;
+#[cfg(feature = "_arrow")]
+use crate::arrow::ColumnType;
+use crate::error::Error;
+use crate::limits::Limits;
+use crate::shared::{Broadcast, HandleKey, HandleSet};
+use crate::sys::Origin;
+use crate::udf::{SentValue, Udf};
+use crate::wire;
+
+/// Runs UDFs on workers, and makes the broadcasts that they read.
+///
+/// ```
+/// use udf_runtime::{Context, Error, udf};
+///
+/// #[udf]
+/// fn main() -> Result<(), Error> {
+///     let ctx = Context::in_process()?;
+///     let factor = 3;
+///     #[udf]
+///     let scale = |x: u64| x * factor;
+///     assert_eq!(ctx.map(&scale, 1..=3)?, [3, 6, 9]);
+///     Ok(())
+/// }
+/// ```
+///
+/// Threads may share one. Dropping it ends its workers.
+#[derive(Debug)]
+pub struct Context(pub(crate) ContextState);
+
+impl Context {
+    /// Takes a snapshot of `value`, which each worker fetches when it first needs it.
+    ///
+    /// # Errors
+    ///
+    /// If serde refuses the value, it passes [`Limits::broadcast`], or it holds a handle that is
+    /// destroyed or belongs to another context.
+    #[track_caller]
+    pub fn broadcast<T>(&self, value: T) -> Result<Broadcast<T>, Error>
+    where
+        T: Serialize + DeserializeOwned + Send + Sync + 'static,
+    {
+        let ContextState { engine, token, limits, origin, next_handle, .. } = &self.0;
+        origin.check("context")?;
+        let sent = SentValue::Broadcast(Location::caller());
+        let (snapshot, nested) = HandleSet::collect(|| wire::encode(&value, limits.broadcast));
+        let mut snapshot =
+            snapshot.map_err(|error| sent.cannot_be_sent(&error, limits.broadcast))?;
+        snapshot.shrink_to_fit();
+        nested.check_context(*token)?;
+        let key = HandleKey { context: *token, id: next_handle.fetch_add(1, Ordering::Relaxed) };
+        let engine = Arc::downgrade(engine);
+        let evict =
+            move |key| engine.upgrade().map_or(Ok(()), |engine| engine.evict_broadcast(key));
+        Ok(Broadcast::new(key, value, snapshot, nested, Box::new(evict)))
+    }
+
+    /// Runs `udf` on each row, and returns the results in the order of the rows.
+    ///
+    /// If a worker dies, its batch runs again, so the UDF may run twice for a row.
+    ///
+    /// # Errors
+    ///
+    /// If a capture, a row or a result cannot travel, the UDF panics, or a batch kills four
+    /// workers in turn. The context stays usable.
+    pub fn map<In, Out>(
+        &self,
+        udf: &Udf<In, Out>,
+        rows: impl IntoIterator<Item = In>,
+    ) -> Result<Vec<Out>, Error>
+    where
+        In: Serialize + 'static,
+        Out: DeserializeOwned + 'static,
+    {
+        self.job(udf).map(rows)
+    }
+
+    /// [`map`](Context::map) as an iterator, whose memory does not grow with the input.
+    ///
+    /// # Errors
+    ///
+    /// If a capture cannot travel. Any later error is the stream's last item.
+    pub fn stream<In, Out, Rows>(
+        &self,
+        udf: &Udf<In, Out>,
+        rows: Rows,
+    ) -> Result<Stream<'_, Rows::IntoIter, Out>, Error>
+    where
+        In: Serialize + 'static,
+        Out: DeserializeOwned + 'static,
+        Rows: IntoIterator<Item = In>,
+    {
+        self.job(udf).stream(rows)
+    }
+
+    /// Prepares to run `udf` with a time limit, a progress line or a report.
+    pub fn job<In, Out>(&self, udf: &Udf<In, Out>) -> Job<'_, In, Out> {
+        Job::new(&self.0, udf.clone())
+    }
+
+    /// What all the jobs of this context have done so far.
+    #[must_use]
+    pub fn report(&self) -> Report {
+        self.0.metrics.report()
+    }
+
+    /// Makes `udf` a SQL function of the engine's session, which behaves as the UDF's column does.
+    ///
+    /// # Errors
+    ///
+    /// If the engine has no SQL, refuses the name or has no type for `Out`, or if a capture cannot
+    /// be sent.
+    #[cfg(feature = "_arrow")]
+    pub fn register<In: 'static, Out: Serialize + DeserializeOwned + 'static>(
+        &self,
+        name: &str,
+        udf: &Udf<In, Out>,
+    ) -> Result<(), Error> {
+        let job = self.0.job_spec(udf, &self.0.metrics)?;
+        Arc::clone(&self.0.engine).register(name, &job, ColumnType::of::<Out>)
+    }
+
+    pub(crate) fn new(engine: Arc<dyn Engine>, limits: Limits) -> Context {
+        let token = RandomState::new().hash_one(std::process::id());
+        let (metrics, next_handle) = Default::default();
+        Context(ContextState {
+            engine,
+            token,
+            limits,
+            metrics,
+            origin: Origin::here(),
+            next_handle,
+        })
+    }
+}
+
+impl Drop for Context {
+    fn drop(&mut self) {
+        self.0.engine.shut_down();
+    }
+}

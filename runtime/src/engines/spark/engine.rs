@@ -1,0 +1,257 @@
+//! Spark as an engine. For `Context::map`, a job's batches are gathered into queries, one batch to a row.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, Weak};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType as ArrowType, Int64Type};
+use spark_connect::functions::explode;
+use spark_connect::row::{Row, Value};
+use spark_connect::udf::CommonInlineUserDefinedFunctionExpression as Function;
+use spark_connect::{DataType, Expression, col};
+
+use super::cluster::{Cluster, column_of};
+use super::files;
+use super::protocol::{self, BatchStatus, TaskDescription, TaskKind};
+use super::session::Session;
+use super::types::{spark_type, struct_of};
+use crate::driver::{BatchPolicy, Cancel, Context, Engine, JobSpec, OutputType, Task};
+use crate::error::{Error, ErrorKind};
+use crate::limits::Limits;
+use crate::shared::HandleKey;
+use crate::sys::lock;
+use crate::worker::{TaskOutput, TaskSpec};
+
+/// The most rows in one query, in bytes. gRPC and Spark's own messages both end at 128 MiB.
+const LARGEST_QUERY: usize = 32 << 20;
+
+pub(super) struct SparkEngine {
+    cluster: Arc<Cluster>,
+    jobs: Arc<Mutex<BTreeMap<u64, JobQueue>>>,
+}
+
+#[derive(Default)]
+struct JobQueue {
+    waiting: VecDeque<Task>,
+    has_query: bool,
+}
+
+/// The engine of each Spark context, by the context's token. `Context::column` finds it here,
+/// since its argument and result are Spark's own types, which the `Engine` trait cannot name.
+static ENGINES: Mutex<BTreeMap<u64, Weak<SparkEngine>>> = Mutex::new(BTreeMap::new());
+
+impl SparkEngine {
+    pub(super) fn start(cluster: Cluster, limits: Limits) -> Context {
+        let engine = Arc::new(SparkEngine { cluster: Arc::new(cluster), jobs: Arc::default() });
+        let context = Context::new(Arc::<SparkEngine>::clone(&engine), limits);
+        let mut engines = lock(&ENGINES);
+        engines.retain(|_, engine| engine.strong_count() > 0);
+        engines.insert(context.0.token, Arc::downgrade(&engine));
+        context
+    }
+
+    pub(super) fn of(context: &Context) -> Result<Arc<SparkEngine>, Error> {
+        lock(&ENGINES).get(&context.0.token).and_then(Weak::upgrade).ok_or_else(|| {
+            Error::new(ErrorKind::Usage, "`column` needs a context that runs on Spark")
+                .with_help("make it with `Context::spark`, or use `map`, which runs anywhere")
+        })
+    }
+
+    /// The job's UDF as a function of a lazy plan, which keeps its broadcasts alive.
+    pub(super) fn function(
+        self: Arc<Self>,
+        job: &JobSpec,
+        output: OutputType,
+        arguments: Vec<Expression>,
+    ) -> Result<Function, Error> {
+        let session = &self.cluster.session;
+        let output = output("Spark", job.site)?;
+        let (data_type, names) = (spark_type(&output), arguments.iter().map(name_of).collect());
+        job.handles.keys().try_for_each(|key| session.upload_broadcast(job, key))?;
+        let description =
+            TaskDescription::new(job, session.upload_udf(job)?, TaskKind::Column { output, names });
+        let name = job.site.name.unwrap_or("udf");
+        let function = self.cluster.function(name, &description, arguments, data_type, None)?;
+        session.hold(&job.handles, Arc::<SparkEngine>::clone(&self));
+        Ok(function)
+    }
+}
+
+/// Spark does not tell a UDF the names of its columns, so the driver does, for error messages.
+fn name_of(argument: &Expression) -> Option<String> {
+    match argument {
+        Expression::ColumnReference(column) => Some(column.name.clone()),
+        Expression::Alias(alias) => alias.names.first().cloned(),
+        Expression::Cast(cast) => name_of(&cast.child),
+        _ => None,
+    }
+}
+
+impl Engine for SparkEngine {
+    fn batch_policy(&self) -> BatchPolicy {
+        let running = 128;
+        let time = Duration::from_millis(250);
+        BatchPolicy { running, first_rows: 64, time, bytes: LARGEST_QUERY / running }
+    }
+
+    fn submit(&self, task: Task) {
+        lock(&self.jobs).entry(task.job.id).or_default().waiting.push_back(task);
+    }
+
+    fn flush(&self, job: &JobSpec, time_left: Duration) {
+        let Some(tasks) = lock(&self.jobs).get_mut(&job.id).and_then(JobQueue::start_query) else {
+            return;
+        };
+        let deadline = Instant::now().checked_add(time_left);
+        let (id, tasks) = (job.id, Arc::new(tasks));
+        let (cluster, jobs) = (Arc::clone(&self.cluster), Arc::clone(&self.jobs));
+        let finish = move |tasks: &[Task], outcome| {
+            // Under the lock, the job cannot flush a query of one batch on the first answer.
+            if let Some(job) = lock(&jobs).get_mut(&id) {
+                complete(tasks, outcome);
+                job.has_query = false;
+            }
+        };
+        let (own_tasks, own_finish) = (Arc::clone(&tasks), finish.clone());
+        let query = move || own_finish(&own_tasks, run_query(&cluster, &own_tasks, deadline));
+        if let Err(error) = thread::Builder::new().name("udf-spark".into()).spawn(query) {
+            let message = format!("the thread for a Spark query did not start: {error}");
+            finish(&tasks, Err(Error::new(ErrorKind::Worker, message)));
+        }
+    }
+
+    /// The client interrupts only by tags, which every thread of a session shares. So a running
+    /// query is left to finish, and the shim ends its workers at the job's time limit.
+    fn end_job(&self, job: &JobSpec, _: Cancel) {
+        let job = lock(&self.jobs).remove(&job.id);
+        drop(job);
+    }
+
+    fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
+        // A handle may drop in async code, where the client's `block_on` would panic.
+        let evict_broadcast = || self.cluster.session.evict_broadcast(key);
+        thread::scope(|scope| match thread::Builder::new().spawn_scoped(scope, evict_broadcast) {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => evict_broadcast(),
+        })
+    }
+
+    fn shut_down(&self) {
+        Session::release_stopped();
+    }
+
+    fn register(
+        self: Arc<Self>,
+        name: &str,
+        job: &JobSpec,
+        output: OutputType,
+    ) -> Result<(), Error> {
+        let function = Arc::clone(&self).function(job, output, Vec::new())?;
+        let function = Function { function_name: name.into(), ..function };
+        Ok(self.cluster.session.spark.register_function(function)?)
+    }
+}
+
+impl JobQueue {
+    fn start_query(&mut self) -> Option<Vec<Task>> {
+        if self.has_query || self.waiting.is_empty() {
+            return None;
+        }
+        self.has_query = true;
+        let mut bytes = 0;
+        let fitting = self.waiting.iter().take_while(|task| {
+            bytes += task.rows.len();
+            bytes <= LARGEST_QUERY
+        });
+        let count = fitting.count().max(1);
+        Some(self.waiting.drain(..count).collect())
+    }
+}
+
+/// For each batch's first row: its status, and its results.
+type Replies = BTreeMap<usize, (BatchStatus, Vec<u8>)>;
+
+fn run_query(
+    cluster: &Cluster,
+    tasks: &[Task],
+    deadline: Option<Instant>,
+) -> Result<Replies, Error> {
+    let (session, job) = (&cluster.session, &tasks[0].job);
+    let description = TaskDescription::new(
+        job,
+        session.upload_udf(job)?,
+        TaskKind::Map { result_limit: job.row_limit },
+    );
+    let columns =
+        [("first_row", DataType::Long), ("rows", DataType::Binary), ("file", DataType::Binary)];
+    let names = columns.each_ref().map(|(name, _)| (*name).to_owned());
+    let rows = tasks.iter().map(|task| Ok(Row::new(names.to_vec(), values_of(session, task)?)));
+    let rows = rows.collect::<Result<_, Error>>()?;
+    let batches = session.spark.create_dataframe(rows, struct_of(columns))?;
+
+    let arguments = names.iter().map(|name| col(name).expression().clone()).collect();
+    let pieces = DataType::Array { element_type: Box::new(DataType::Binary), contains_null: true };
+    let time_left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+    let name = job.site.name.unwrap_or("udf");
+    let function = cluster.function(name, &description, arguments, pieces, time_left)?;
+    let query = batches.select([col("first_row"), explode(column_of(function))]);
+    let mut replies = Replies::new();
+    for batch in query.collect_record_batches()? {
+        gather(&batch, &mut replies)?;
+    }
+    Ok(replies)
+}
+
+fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
+    let Task { job, spec: TaskSpec { first_row, .. }, rows, broadcasts, .. } = task;
+    broadcasts.iter().try_for_each(|key| session.upload_broadcast(job, *key))?;
+    job.count_sent(rows);
+    let index = Value::Long(*first_row as i64);
+    if rows.len() <= LARGEST_QUERY {
+        return Ok(vec![index, Value::Binary(rows.to_vec()), Value::Null]);
+    }
+    let name = files::rows(job.context, job.id, *first_row);
+    session.upload(&name, rows)?;
+    Ok(vec![index, Value::Null, Value::Binary(name.into())])
+}
+
+/// Spark keeps the order of one list's pieces, since nothing here is shuffled.
+fn gather(batch: &RecordBatch, replies: &mut Replies) -> Result<(), Error> {
+    let first_rows =
+        batch.columns().first().and_then(|array| array.as_primitive_opt::<Int64Type>());
+    let pieces = batch.columns().get(1).and_then(|array| cast(array, &ArrowType::Binary).ok());
+    let (first_rows, pieces) = first_rows.zip(pieces).ok_or_else(unanswered)?;
+    for (first_row, piece) in first_rows.values().iter().zip(pieces.as_binary::<i32>()) {
+        let (first_row, piece) = (*first_row as usize, piece.ok_or_else(unanswered)?);
+        match replies.get_mut(&first_row) {
+            Some((_, results)) => results.extend_from_slice(piece),
+            None => drop(replies.insert(first_row, (protocol::decode(piece)?, Vec::new()))),
+        }
+    }
+    Ok(())
+}
+
+fn complete(tasks: &[Task], mut replies: Result<Replies, Error>) {
+    for Task { job, spec: TaskSpec { first_row, .. }, reply, .. } in tasks {
+        let found = match &mut replies {
+            Ok(replies) => replies.remove(first_row).ok_or_else(unanswered),
+            Err(error) => Err(error.clone()),
+        };
+        let outcome = found.and_then(|(status, results)| {
+            job.metrics.add(|report| {
+                report.broadcast_fetches += status.broadcast_fetches;
+                report.retries += status.retries;
+            });
+            Ok(TaskOutput { results, elapsed: status.elapsed? })
+        });
+        // The job may have ended since.
+        let _ = reply.send((*first_row, outcome));
+    }
+}
+
+fn unanswered() -> Error {
+    Error::new(ErrorKind::Spark, "Spark ended a query without the results of one of its batches")
+}

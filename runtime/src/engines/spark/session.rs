@@ -1,0 +1,146 @@
+//! What a Spark session has been sent, and what it keeps alive. All its contexts share this.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use std::{fs, io};
+
+use spark_connect::SparkSession;
+
+use super::files;
+use super::protocol::{self, UdfLocation};
+use crate::driver::{Engine, JobSpec};
+use crate::error::{Error, ErrorKind};
+use crate::shared::{BroadcastState, HandleKey, HandleSet};
+use crate::sys::lock;
+
+/// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
+const LARGEST_INLINE_UDF: usize = 1 << 20;
+
+static SESSIONS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
+
+pub(super) struct Session {
+    pub(super) spark: SparkSession,
+    /// The executors' version of Python, once it is known.
+    pub(super) python: Mutex<Option<String>>,
+    /// Whether each step that is taken once a session is done, by its name.
+    steps: Mutex<BTreeMap<String, Arc<Mutex<bool>>>>,
+    /// The broadcasts that the cluster may have, and how often each was unpersisted since.
+    broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<u64>>>>,
+    held: Mutex<BTreeMap<HandleKey, Held>>,
+}
+
+/// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
+type Held = (Arc<BroadcastState>, Arc<dyn Engine>);
+
+impl Session {
+    pub(super) fn of(spark: &SparkSession) -> Arc<Session> {
+        Session::release_stopped();
+        let mut sessions = lock(&SESSIONS);
+        let is_same = |known: &&Arc<Session>| known.spark.session_id() == spark.session_id();
+        sessions.iter().find(is_same).cloned().unwrap_or_else(|| {
+            let (python, steps, broadcasts, held) = Default::default();
+            let session =
+                Arc::new(Session { spark: spark.clone(), python, steps, broadcasts, held });
+            sessions.push(Arc::clone(&session));
+            session
+        })
+    }
+
+    /// The client has no hook on `stop`, so this runs whenever a context is made or dropped.
+    pub(super) fn release_stopped() {
+        let stopped: Vec<_> =
+            lock(&SESSIONS).extract_if(.., |session| session.spark.is_stopped()).collect();
+        for session in stopped {
+            // A value's `Drop` is the user's code, so it runs after the lock is released.
+            let held = std::mem::take(&mut *lock(&session.held));
+            drop(held);
+        }
+    }
+
+    pub(super) fn hold(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
+        let held =
+            |state: &Arc<BroadcastState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
+        lock(&self.held).extend(handles.iter().map(held));
+    }
+
+    /// Takes `step` unless it has succeeded before. A thread that wants the same step waits.
+    pub(super) fn once(
+        &self,
+        name: &str,
+        step: impl FnOnce() -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let is_done = Arc::clone(lock(&self.steps).entry(name.to_owned()).or_default());
+        let mut is_done = lock(&is_done);
+        if !*is_done {
+            step()?;
+            *is_done = true;
+        }
+        Ok(())
+    }
+
+    /// Uploads the file that `write` makes. The client takes only paths, and names files by them.
+    pub(super) fn upload_with(
+        &self,
+        name: &str,
+        write: impl FnOnce(&Path) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let unwritten = |error: io::Error| {
+            Error::new(ErrorKind::Spark, format!("`{name}` cannot be staged for upload: {error}"))
+                .with_help("set `TMPDIR` to a folder that has room, and whose path is UTF-8")
+        };
+        let folder = tempfile::tempdir().map_err(unwritten)?;
+        let path = folder.path().join(name);
+        write(&path).map_err(unwritten)?;
+        let path = path.to_str().ok_or_else(|| unwritten(io::ErrorKind::InvalidFilename.into()))?;
+        log::debug!("uploading {name} to Spark");
+        self.spark.add_artifact(path).map_err(|cause| {
+            Error::new(ErrorKind::Spark, format!("`{name}` cannot be uploaded to Spark"))
+                .with_cause(cause.into())
+                .with_help("check the server's address, that it runs, and that the session is open")
+        })
+    }
+
+    pub(super) fn upload(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        self.upload_with(name, |path| fs::write(path, bytes))
+    }
+
+    /// Puts the job's UDF within the executors' reach.
+    pub(super) fn upload_udf(&self, job: &JobSpec) -> Result<UdfLocation, Error> {
+        if job.udf.len() <= LARGEST_INLINE_UDF {
+            job.count_sent(&job.udf);
+            return Ok(UdfLocation::Inline(job.udf.to_vec()));
+        }
+        let name = files::captures(job.context, job.id);
+        self.once(&name, || self.upload(&name, &job.udf).map(|()| job.count_sent(&job.udf)))?;
+        Ok(UdfLocation::File(name))
+    }
+
+    pub(super) fn upload_broadcast(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+        let name = files::broadcast(key);
+        self.once(&name, || {
+            // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
+            lock(&self.broadcasts).entry(key).or_default();
+            let snapshot = BroadcastState::snapshot_for(job.context, key)?;
+            self.upload(&name, &snapshot).map(|()| job.count_sent(&snapshot))
+        })
+    }
+
+    /// Uploads the marker on which workers drop their copies of a broadcast.
+    pub(super) fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
+        let rounds = lock(&self.broadcasts).get(&key).cloned();
+        let Some(rounds) = rounds.filter(|_| !self.spark.is_stopped()) else {
+            return Ok(());
+        };
+        match BroadcastState::find(key) {
+            Ok(_alive) => {
+                let mut rounds = lock(&rounds);
+                self.upload(&files::unpersisted(key, *rounds), &[]).map(|()| *rounds += 1)
+            }
+            Err(destroyed) => {
+                lock(&self.broadcasts).remove(&key);
+                self.upload(&files::destroyed(key), &protocol::encode(&destroyed)?)
+            }
+        }
+    }
+}

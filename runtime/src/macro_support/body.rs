@@ -1,0 +1,60 @@
+//! The generated closure that owns a UDF's captures, behind a trait object.
+//!
+//! Only that closure can name its captures, so it both ships them and runs the user's closure,
+//! as each [`Request`] asks. It is inlined into each method here, which leaves the one branch.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use crate::udf::{Batch, Body, Output, Packer, Parameter, Receivable};
+
+pub enum Request<'a, P: Parameter, Out> {
+    Pack(&'a mut Packer),
+    Run(Run<'a, P, Out>),
+}
+
+pub struct Run<'a, P: Parameter, Out>(Work<'a, P, Out>);
+
+enum Work<'a, P: Parameter, Out> {
+    Call(P::Owned, &'a mut Option<Out>),
+    Batch(Batch<'a>),
+}
+
+/// Runs the user's closure. The one around it is `Fn`, and saying so twice would double an error.
+#[inline(always)]
+pub fn run<P: Receivable, Out: Output>(
+    run: Run<P, Out>,
+    mut closure: impl for<'a> FnMut(P::Argument<'a>) -> Out,
+) {
+    match run.0 {
+        Work::Call(input, output) => *output = Some(closure(P::lend(&mut P::hold(input)))),
+        Work::Batch(batch) => batch.map::<P, Out>(closure),
+    }
+}
+
+pub(super) struct ClosureBody<P, F> {
+    pub(super) closure: F,
+    /// What `closure` borrows from. It is declared later, so it is dropped later.
+    pub(super) _kept: Arc<dyn Send + Sync>,
+    pub(super) parameter: PhantomData<fn(P)>,
+}
+
+impl<P, Out, F> Body<P::Owned, Out> for ClosureBody<P, F>
+where
+    P: Parameter,
+    F: Fn(Request<P, Out>) + Send + Sync,
+{
+    fn call(&self, input: P::Owned) -> Out {
+        let mut output = None;
+        (self.closure)(Request::Run(Run(Work::Call(input, &mut output))));
+        output.expect("the generated closure answers every request")
+    }
+
+    fn pack(&self, packer: &mut Packer) {
+        (self.closure)(Request::Pack(packer));
+    }
+
+    fn run(&self, batch: Batch) {
+        (self.closure)(Request::Run(Run(Work::Batch(batch))));
+    }
+}

@@ -1,0 +1,23 @@
+//! What the code that `#[udf]` generates calls. `udf-macro` shows how the parts fit together.
+
+mod body;
+mod borrows;
+mod captures;
+mod define;
+mod patterns;
+mod take;
+
+pub use std::ops::Deref;
+pub use std::option::Option::{self, None, Some};
+pub use std::{column, file, line, module_path, option_env};
+
+pub use body::{Request, run};
+pub use borrows::refuse_borrow;
+pub use captures::{Absent, HasOnlyOwnedFields};
+pub use define::{Signature, captures_nothing};
+pub use patterns::{ByMove, binding_mode, never};
+pub use take::probe;
+
+pub use crate::udf::{
+    ByValue, Bytes, CapturedPlace, Lent, Optional, Output, Parameter, Site, Text, shippable,
+};

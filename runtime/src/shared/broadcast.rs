@@ -1,0 +1,181 @@
+//! The handle to a broadcast value.
+
+use std::any::type_name;
+use std::fmt::{self, Debug};
+use std::panic::Location;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::handles::{AnyValue, BroadcastState, DriverCopy, Evict, HandleKey, HandleSet};
+use super::resolve::resolve_handle;
+use crate::error::{Error, ErrorKind};
+use crate::sys::lock;
+use crate::wire::{self, WireError};
+
+/// A handle to a read-only value that each worker fetches once, however many UDFs and jobs use it.
+///
+/// ```
+/// use udf_runtime::Context;
+///
+/// let ctx = Context::in_process()?;
+/// let primes = ctx.broadcast(vec![2, 3, 5])?;
+/// assert_eq!(primes.value().len(), 3);
+///
+/// primes.destroy()?;
+/// let error = primes.try_value().unwrap_err().to_string();
+/// assert!(error.starts_with("Attempted to use Broadcast(0) after it was destroyed"));
+/// # Ok::<(), udf_runtime::Error>(())
+/// ```
+///
+/// A UDF that captures the handle ships only its id. The broadcast lives until
+/// [`destroy`](Broadcast::destroy), or until its last handle drops.
+pub struct Broadcast<T> {
+    state: Arc<BroadcastState>,
+    value: Arc<T>,
+}
+
+impl<T> Broadcast<T> {
+    /// The value.
+    ///
+    /// # Panics
+    ///
+    /// After [`destroy`](Broadcast::destroy), with the error of [`try_value`](Broadcast::try_value).
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn value(&self) -> &T {
+        if self.state.destroyed_at.get().is_some() {
+            panic_as_destroyed(&self.state);
+        }
+        &self.value
+    }
+
+    /// The value.
+    ///
+    /// # Errors
+    ///
+    /// After [`destroy`](Broadcast::destroy).
+    #[inline]
+    pub fn try_value(&self) -> Result<&T, Error> {
+        self.state.check_alive().map(|()| &*self.value)
+    }
+
+    /// The number in `Broadcast(0)`. Ids count from 0 in each context.
+    #[must_use]
+    pub fn id(&self) -> u64 {
+        self.state.key.id
+    }
+
+    /// Has the workers drop their copies. They fetch the value again on its next use.
+    ///
+    /// It does not wait: a busy worker drops its copy before its next batch.
+    ///
+    /// # Errors
+    ///
+    /// After [`destroy`](Broadcast::destroy), on a worker, and if Spark cannot be told.
+    pub fn unpersist(&self) -> Result<(), Error> {
+        driver_copy(&self.state, "unpersist")?;
+        self.state.check_alive()?;
+        self.state.evict_on_workers()
+    }
+
+    /// Ends the broadcast, for every clone of this handle, and frees it on the workers.
+    ///
+    /// [`value`](Broadcast::value) may have lent the driver's copy, so that is freed with the last
+    /// handle.
+    ///
+    /// # Errors
+    ///
+    /// After an earlier `destroy`, on a worker, and if Spark cannot be told.
+    #[track_caller]
+    pub fn destroy(&self) -> Result<(), Error> {
+        let driver = driver_copy(&self.state, "destroy")?;
+        self.state
+            .destroyed_at
+            .set(Location::caller())
+            .map_err(|_| self.state.destroyed_error())?;
+        lock(&driver.snapshot).take();
+        log::debug!("destroyed {}", self.state.key);
+        self.state.evict_on_workers()
+    }
+
+    /// `snapshot` is the encoded value, and `nested` has the handles in it.
+    #[track_caller]
+    pub(crate) fn new(
+        key: HandleKey,
+        value: T,
+        snapshot: Vec<u8>,
+        nested: HandleSet,
+        evict: Evict,
+    ) -> Self
+    where
+        T: Serialize + Send + Sync + 'static,
+    {
+        let made_at = Location::caller();
+        log::debug!("made {key} at {made_at}, of {} bytes", snapshot.len());
+        let driver = DriverCopy {
+            made_at,
+            snapshot: Mutex::new(Some(Arc::new(snapshot))),
+            encode: |value| wire::encode(&value.downcast_ref::<T>(), usize::MAX).map(drop),
+            evict,
+        };
+        let value = Arc::new(value);
+        let (destroyed_at, driver) = (OnceLock::new(), Some(driver));
+        let state =
+            BroadcastState { key, value: Arc::<T>::clone(&value), nested, destroyed_at, driver };
+        Broadcast { state: state.register(), value }
+    }
+}
+
+#[cold]
+#[track_caller]
+fn panic_as_destroyed(state: &BroadcastState) -> ! {
+    panic!("{}", state.destroyed_error())
+}
+
+fn driver_copy<'a>(state: &'a BroadcastState, verb: &str) -> Result<&'a DriverCopy, Error> {
+    state.driver.as_ref().ok_or_else(|| {
+        Error::new(ErrorKind::Usage, format!("a UDF tried to {verb} {} on a worker", state.key))
+            .with_help(format!("call `{verb}` on the driver, after the job"))
+    })
+}
+
+impl<T> Clone for Broadcast<T> {
+    fn clone(&self) -> Self {
+        Broadcast { state: Arc::clone(&self.state), value: Arc::clone(&self.value) }
+    }
+}
+
+impl<T> Debug for Broadcast<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}", self.state.key)
+    }
+}
+
+/// Writes the id, never the value.
+impl<T> Serialize for Broadcast<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.state.ship().map_err(|error| error.raise(<S::Error as serde::ser::Error>::custom))?;
+        (self.state.key.context, self.state.key.id).serialize(serializer)
+    }
+}
+
+/// Finds the broadcast by its id, on the driver or on a worker of its context.
+impl<'de, T: DeserializeOwned + Send + Sync + 'static> Deserialize<'de> for Broadcast<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (context, id) = Deserialize::deserialize(deserializer)?;
+        let key = HandleKey { context, id };
+        let decode =
+            |bytes: &[u8]| wire::decode::<T>(bytes).map(|value| Arc::new(value) as AnyValue);
+        let found = resolve_handle(key, decode).and_then(|state| {
+            let value = Arc::clone(&state.value).downcast().map_err(|_| {
+                let message = format!("{key} does not hold a `{}`", type_name::<T>());
+                Error::new(ErrorKind::WrongType, message)
+            })?;
+            Ok(Broadcast { state, value })
+        });
+        found.map_err(|error| WireError::from(error).raise(<D::Error as serde::de::Error>::custom))
+    }
+}

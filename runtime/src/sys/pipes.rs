@@ -1,0 +1,163 @@
+//! Hands pipes to a child process, which each operating system does in its own way.
+//!
+//! The pipes are not standard input and output, so nothing that a program prints or reads can
+//! disturb them.
+
+#![allow(unsafe_code)]
+
+use std::io::{self, PipeReader, PipeWriter};
+use std::process::{Child, Command};
+
+pub(crate) use system::{exit_at_once, is_same_file, keep_program_name};
+
+/// In a worker, holds the numbers of the three pipes. The name of a remote engine may follow them.
+const PIPES: &str = "UDF_RUNTIME_WORKER";
+
+pub(crate) struct WorkerPipes {
+    pub(crate) requests: PipeReader,
+    pub(crate) replies: PipeWriter,
+    pub(crate) lifeline: PipeReader,
+}
+
+pub(crate) fn spawn(mut command: Command, pipes: WorkerPipes) -> io::Result<Child> {
+    let pipes: [system::Pipe; 3] =
+        [pipes.requests.into(), pipes.replies.into(), pipes.lifeline.into()];
+    command.env(PIPES, pipes.each_ref().map(|pipe| system::number(pipe).to_string()).join(","));
+    system::spawn(command, &pipes)
+}
+
+/// The worker's pipes, and the name of the engine that started it. `None` on the driver.
+pub(crate) fn inherited() -> Option<(io::Result<WorkerPipes>, String)> {
+    let numbers = std::env::var(PIPES).ok()?;
+    // SAFETY: `init` is called first in `main`, before another thread can read the environment.
+    // The variable must go, or a program that a UDF starts would take itself for a worker.
+    unsafe { std::env::remove_var(PIPES) };
+    let mut numbers = numbers.split(',');
+    let mut next = || {
+        let number = numbers.next().and_then(|number| number.parse().ok());
+        system::adopt(number.ok_or_else(|| io::Error::other(format!("{PIPES} is malformed")))?)
+    };
+    let mut adopt_all = || {
+        let (requests, replies, lifeline) = (next()?.into(), next()?.into(), next()?.into());
+        Ok(WorkerPipes { requests, replies, lifeline })
+    };
+    Some((adopt_all(), numbers.next().unwrap_or_default().to_owned()))
+}
+
+#[cfg(unix)]
+mod system {
+    use std::io;
+    use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+    use std::os::unix::fs::MetadataExt;
+    use std::os::unix::process::CommandExt;
+    use std::path::Path;
+    use std::process::{Child, Command};
+
+    pub(super) type Pipe = OwnedFd;
+
+    pub(super) fn number(pipe: &Pipe) -> RawFd {
+        pipe.as_raw_fd()
+    }
+
+    pub(super) fn spawn(mut command: Command, pipes: &[Pipe; 3]) -> io::Result<Child> {
+        let numbers = pipes.each_ref().map(number);
+        #[cfg(target_os = "linux")]
+        for number in &numbers[..2] {
+            // SAFETY: the descriptor is open. A pipe that stays small is only slower.
+            unsafe { libc::fcntl(*number, libc::F_SETPIPE_SZ, 1 << 19) };
+        }
+        // SAFETY: between fork and exec, this only calls `fcntl`, which is async-signal-safe.
+        unsafe {
+            command.pre_exec(move || numbers.iter().try_for_each(|number| set_flags(*number, 0)))
+        };
+        command.spawn()
+    }
+
+    pub(super) fn adopt(number: RawFd) -> io::Result<Pipe> {
+        set_flags(number, libc::FD_CLOEXEC)?;
+        // SAFETY: it is open, as `fcntl` has shown, and the driver passed it for this alone.
+        Ok(unsafe { OwnedFd::from_raw_fd(number) })
+    }
+
+    fn set_flags(number: RawFd, flags: libc::c_int) -> io::Result<()> {
+        // SAFETY: this touches no memory, and fails on a descriptor that is not open.
+        match unsafe { libc::fcntl(number, libc::F_SETFD, flags) } {
+            -1 => Err(io::Error::last_os_error()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Exits with no clean-up, which a stuck UDF could block.
+    pub(crate) fn exit_at_once() -> ! {
+        // SAFETY: `_exit` has no preconditions.
+        unsafe { libc::_exit(1) }
+    }
+
+    pub(crate) fn is_same_file(left: &Path, right: &Path) -> bool {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        identity(left).is_some_and(|left| Some(left) == identity(right))
+    }
+
+    pub(crate) fn keep_program_name(command: &mut Command) {
+        if let Some(name) = std::env::args_os().next() {
+            command.arg0(name);
+        }
+    }
+}
+
+#[cfg(windows)]
+mod system {
+    use std::io;
+    use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle, RawHandle};
+    use std::path::Path;
+    use std::process::{Child, Command};
+    use std::sync::Mutex;
+
+    pub(super) type Pipe = OwnedHandle;
+
+    const HANDLE_FLAG_INHERIT: u32 = 1;
+
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        fn SetHandleInformation(handle: RawHandle, mask: u32, flags: u32) -> i32;
+    }
+
+    pub(super) fn number(pipe: &Pipe) -> usize {
+        pipe.as_raw_handle().addr()
+    }
+
+    pub(super) fn spawn(mut command: Command, pipes: &[Pipe; 3]) -> io::Result<Child> {
+        // A child inherits every handle that allows it, so workers start one at a time.
+        static STARTING: Mutex<()> = Mutex::new(());
+        let _starting = super::super::sync::lock(&STARTING);
+        let set_all =
+            |flags| pipes.iter().try_for_each(|pipe| set_flags(pipe.as_raw_handle(), flags));
+        let child = set_all(HANDLE_FLAG_INHERIT).and_then(|()| command.spawn());
+        set_all(0).and(child)
+    }
+
+    pub(super) fn adopt(number: usize) -> io::Result<Pipe> {
+        let handle = std::ptr::without_provenance_mut(number);
+        set_flags(handle, 0)?;
+        // SAFETY: it is open, as the call above has shown, and the driver passed it for this alone.
+        Ok(unsafe { OwnedHandle::from_raw_handle(handle) })
+    }
+
+    fn set_flags(handle: RawHandle, flags: u32) -> io::Result<()> {
+        // SAFETY: this touches no memory, and fails on a handle that is not open.
+        match unsafe { SetHandleInformation(handle, HANDLE_FLAG_INHERIT, flags) } {
+            0 => Err(io::Error::last_os_error()),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn exit_at_once() -> ! {
+        std::process::exit(1)
+    }
+
+    pub(crate) fn is_same_file(left: &Path, right: &Path) -> bool {
+        left == right
+    }
+
+    pub(crate) fn keep_program_name(_: &mut Command) {}
+}

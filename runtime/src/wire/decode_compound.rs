@@ -1,0 +1,348 @@
+//! Hands the parts of sequences, maps, structs and enums to a visitor.
+
+use serde::de::value::BorrowedStrDeserializer;
+use serde::de::{
+    self, Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess,
+    VariantAccess, Visitor,
+};
+
+use super::decoder::{Decoder, ValueReader, unexpected};
+use super::depth::Level;
+use super::error::{Step, WireError, WireErrorKind, WireResult};
+use super::names::{self, NameId};
+use super::scalars::{take_str, under_key};
+use super::tag::Tag;
+
+pub(crate) struct Elements<'a, 'de> {
+    decoder: &'a mut Decoder<'de>,
+    level: Level,
+    count: usize,
+    index: usize,
+    /// The elements before this index have `run_tag`, and no tag of their own.
+    run_end: usize,
+    run_tag: Tag,
+}
+
+impl<'a, 'de> Elements<'a, 'de> {
+    #[inline(always)]
+    pub(super) fn begin(
+        ValueReader { decoder, tag, level }: ValueReader<'a, 'de>,
+    ) -> WireResult<Self> {
+        let level = level.deeper()?;
+        let (count, followers) = match tag.short_length() {
+            Some(length) => (decoder.promise(length)?, 0),
+            None if tag == Tag::RUN => (decoder.count()?, decoder.scalar::<usize>()?),
+            None => return Err(unexpected(tag, &"a sequence")),
+        };
+        let (mut run_end, mut run_tag) = (0, Tag::ABSENT);
+        if followers > 0 {
+            run_tag = decoder.tag()?;
+            if !run_tag.is_scalar() || followers >= count {
+                return Err(WireError::malformed("a run does not fit its sequence"));
+            }
+            run_end = followers + 1;
+        }
+        Ok(Elements { decoder, level, count, index: 0, run_end, run_tag })
+    }
+
+    #[inline]
+    pub(crate) fn remaining(&self) -> usize {
+        self.count - self.index
+    }
+
+    #[inline(always)]
+    pub(crate) fn next_row<T: Deserialize<'de>>(&mut self) -> WireResult<T> {
+        let tag = self.next_tag()?;
+        self.decoder.outermost(tag, self.level)
+    }
+
+    pub(super) fn take_all_as_bytes(&mut self) -> Option<&'de [u8]> {
+        let is_bytes = self.run_tag == Tag::U8 && self.run_end == self.count;
+        is_bytes.then(|| self.decoder.rest.split_off(..self.count)).flatten()
+    }
+
+    #[inline]
+    pub(super) fn visit<V: Visitor<'de>>(mut self, visitor: V) -> WireResult<V::Value> {
+        let value = visitor.visit_seq(&mut self);
+        let index = self.index;
+        match value {
+            Ok(value) => all_read(self.remaining(), value),
+            Err(error) if index == 0 => Err(error),
+            Err(error) => Err(error.in_part(Step::Element(index - 1))),
+        }
+    }
+
+    #[inline(always)]
+    fn next_tag(&mut self) -> WireResult<Tag> {
+        self.index += 1;
+        if self.index <= self.run_end { Ok(self.run_tag) } else { self.decoder.tag() }
+    }
+}
+
+impl<'de> SeqAccess<'de> for Elements<'_, 'de> {
+    type Error = WireError;
+
+    #[inline(always)]
+    fn next_element_seed<T: DeserializeSeed<'de>>(
+        &mut self,
+        seed: T,
+    ) -> WireResult<Option<T::Value>> {
+        if self.index == self.count {
+            return Ok(None);
+        }
+        let tag = self.next_tag()?;
+        seed.deserialize(ValueReader { decoder: self.decoder, tag, level: self.level }).map(Some)
+    }
+
+    #[inline]
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.remaining())
+    }
+}
+
+/// The members of a tuple that has the length which its type expects.
+pub(super) struct Members<'a, 'de> {
+    decoder: &'a mut Decoder<'de>,
+    level: Level,
+    count: usize,
+    index: usize,
+}
+
+impl<'a, 'de> Members<'a, 'de> {
+    #[inline(always)]
+    pub(super) fn visit<V: Visitor<'de>>(
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        count: usize,
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        let mut members = Members { decoder, level: level.deeper()?, count, index: 0 };
+        let value = visitor.visit_seq(&mut members)?;
+        all_read(count - members.index, value)
+    }
+}
+
+impl<'de> SeqAccess<'de> for Members<'_, 'de> {
+    type Error = WireError;
+
+    #[inline(always)]
+    fn next_element_seed<T: DeserializeSeed<'de>>(
+        &mut self,
+        seed: T,
+    ) -> WireResult<Option<T::Value>> {
+        let index = self.index;
+        if index == self.count {
+            return Ok(None);
+        }
+        self.index += 1;
+        let value = seed.deserialize(self.decoder.value(self.level)?);
+        value.map(Some).map_err(move |error| error.in_part(Step::Member(index)))
+    }
+}
+
+#[inline]
+fn all_read<T>(remaining: usize, value: T) -> WireResult<T> {
+    if remaining == 0 { Ok(value) } else { Err(left_unread()) }
+}
+
+#[cold]
+fn left_unread() -> WireError {
+    WireError::new(WireErrorKind::Refused(
+        "its `Serialize` wrote more than its `Deserialize` reads".into(),
+    ))
+}
+
+pub(super) struct Entries<'a, 'de> {
+    decoder: &'a mut Decoder<'de>,
+    level: Level,
+    remaining: usize,
+    key: &'de [u8],
+}
+
+impl<'a, 'de> Entries<'a, 'de> {
+    #[inline]
+    pub(super) fn visit<V: Visitor<'de>>(
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        let level = level.deeper()?;
+        let mut entries = Entries { remaining: decoder.count()?, decoder, level, key: &[] };
+        let value = visitor.visit_map(&mut entries)?;
+        all_read(entries.remaining, value)
+    }
+}
+
+impl<'de> MapAccess<'de> for Entries<'_, 'de> {
+    type Error = WireError;
+
+    #[inline]
+    fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> WireResult<Option<K::Value>> {
+        if self.remaining == 0 {
+            return Ok(None);
+        }
+        self.remaining -= 1;
+        self.key = self.decoder.rest;
+        seed.deserialize(self.decoder.value(self.level)?).map(Some)
+    }
+
+    #[inline]
+    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> WireResult<V::Value> {
+        seed.deserialize(self.decoder.value(self.level)?)
+            .map_err(|error| under_key(error, self.key))
+    }
+
+    #[inline]
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.remaining)
+    }
+}
+
+/// The fields of a struct that are still to be read, whose `Names` are a slice or a stack.
+pub(super) struct Fields<'a, 'de, Names> {
+    decoder: &'a mut Decoder<'de>,
+    level: Level,
+    names: Names,
+}
+
+impl<'a, 'de> Fields<'a, 'de, &'static [&'static str]> {
+    #[inline(always)]
+    pub(super) fn visit_by_position<V: Visitor<'de>>(
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        names: &'static [&'static str],
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        let mut fields = Fields { decoder, level: level.deeper()?, names };
+        let value = visitor.visit_seq(&mut fields)?;
+        all_read(fields.names.len(), value)
+    }
+}
+
+impl<'de> SeqAccess<'de> for Fields<'_, 'de, &'static [&'static str]> {
+    type Error = WireError;
+
+    #[inline(always)]
+    fn next_element_seed<T: DeserializeSeed<'de>>(
+        &mut self,
+        seed: T,
+    ) -> WireResult<Option<T::Value>> {
+        let Some(name) = self.names.split_off_first() else {
+            return Ok(None);
+        };
+        let value = seed.deserialize(self.decoder.value(self.level)?);
+        value.map(Some).map_err(move |error| error.in_part(Step::Field(name)))
+    }
+}
+
+impl<'a, 'de> Fields<'a, 'de, Vec<&'de str>> {
+    #[inline(never)]
+    pub(super) fn visit_by_name<V: Visitor<'de>>(
+        whole: ValueReader<'a, 'de>,
+        last: NameId,
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        let mut fields = Self::begin(whole, last)?;
+        let value = visitor.visit_map(&mut fields)?;
+        fields.pass_skipped();
+        all_read(fields.names.len(), value)
+    }
+
+    fn begin(
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        last: NameId,
+    ) -> WireResult<Self> {
+        let level = level.deeper()?;
+        decoder.promise(names::find(&decoder.names, last)?.count)?;
+        Ok(Fields { names: names::backwards(&decoder.names, last).collect(), decoder, level })
+    }
+
+    fn pass_skipped(&mut self) {
+        while let Some(rest) = self.decoder.rest.strip_prefix(&[Tag::SKIPPED.0])
+            && self.names.pop().is_some()
+        {
+            self.decoder.rest = rest;
+        }
+    }
+}
+
+impl<'de> MapAccess<'de> for Fields<'_, 'de, Vec<&'de str>> {
+    type Error = WireError;
+
+    fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> WireResult<Option<K::Value>> {
+        self.pass_skipped();
+        let name = self.names.last();
+        name.map(|name| seed.deserialize(BorrowedStrDeserializer::new(name))).transpose()
+    }
+
+    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> WireResult<V::Value> {
+        let name = self.names.pop().unwrap_or_default();
+        seed.deserialize(self.decoder.value(self.level)?)
+            .map_err(|error| error.in_part(Step::Field(name)))
+    }
+}
+
+/// Variants go by name, since `#[serde(skip)]` on one makes writer and reader number them apart.
+pub(super) struct Variant<'a, 'de> {
+    name: &'de str,
+    content: ValueReader<'a, 'de>,
+}
+
+impl<'de> Variant<'_, 'de> {
+    #[inline]
+    pub(super) fn visit<V: Visitor<'de>>(
+        value: ValueReader<'_, 'de>,
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        let ValueReader { decoder, tag, level } = value;
+        let (name, tag) = match tag {
+            Tag::UNIT_VARIANT => (decoder.name()?.1.text, Tag::UNIT),
+            Tag::VARIANT => (decoder.name()?.1.text, decoder.tag()?),
+            Tag::STR => (take_str(&mut decoder.rest)?, Tag::UNIT),
+            other => return Err(unexpected(other, &visitor)),
+        };
+        visitor.visit_enum(Variant { name, content: ValueReader { decoder, tag, level } })
+    }
+}
+
+impl<'a, 'de> EnumAccess<'de> for Variant<'a, 'de> {
+    type Error = WireError;
+    type Variant = ValueReader<'a, 'de>;
+
+    #[inline]
+    fn variant_seed<V: DeserializeSeed<'de>>(
+        self,
+        seed: V,
+    ) -> WireResult<(V::Value, Self::Variant)> {
+        Ok((seed.deserialize(BorrowedStrDeserializer::<WireError>::new(self.name))?, self.content))
+    }
+}
+
+impl<'de> VariantAccess<'de> for ValueReader<'_, 'de> {
+    type Error = WireError;
+
+    #[inline]
+    fn unit_variant(self) -> WireResult<()> {
+        if self.tag == Tag::UNIT {
+            Ok(())
+        } else {
+            Err(de::Error::custom("a unit variant has a value"))
+        }
+    }
+
+    #[inline]
+    fn newtype_variant_seed<T: DeserializeSeed<'de>>(self, seed: T) -> WireResult<T::Value> {
+        seed.deserialize(ValueReader { level: self.level.deeper()?, ..self })
+    }
+
+    #[inline]
+    fn tuple_variant<V: Visitor<'de>>(self, length: usize, visitor: V) -> WireResult<V::Value> {
+        self.deserialize_tuple(length, visitor)
+    }
+
+    #[inline]
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        fields: &'static [&'static str],
+        visitor: V,
+    ) -> WireResult<V::Value> {
+        self.deserialize_struct("", fields, visitor)
+    }
+}

@@ -1,0 +1,184 @@
+//! The state of one decoding. It trusts nothing in its input.
+
+use serde::de::{self, Deserialize, Unexpected};
+
+use super::depth::{Level, StackBase};
+use super::error::{WireError, WireErrorKind, WireResult};
+use super::names::{self, Name, NameId, TABLE_FOLLOWS};
+use super::scalars::{self, Scalar};
+use super::tag::Tag;
+
+pub(crate) struct Decoder<'de> {
+    whole: &'de [u8],
+    pub(super) rest: &'de [u8],
+    /// How many more parts the input could hold. Counts draw on it, so that nested ones cannot
+    /// each promise all of the input, and have a visitor allocate for that.
+    parts_left: usize,
+    pub(super) names: Vec<Name<'de>>,
+    /// The input from the table of names on, and what follows the table.
+    table: Option<(&'de [u8], &'de [u8])>,
+    structs: Structs,
+    _base: StackBase,
+}
+
+/// A struct's fields are read fastest by position, but a hand-written visitor may only take names.
+#[derive(PartialEq)]
+enum Structs {
+    NoneYet,
+    ByPosition,
+    ByName,
+}
+
+impl<'de> Decoder<'de> {
+    pub(crate) fn new(bytes: &'de [u8]) -> Decoder<'de> {
+        Decoder {
+            whole: bytes,
+            rest: bytes,
+            parts_left: bytes.len(),
+            names: Vec::new(),
+            table: None,
+            structs: Structs::NoneYet,
+            _base: StackBase::mark(),
+        }
+    }
+
+    pub(super) fn whole_value<T: Deserialize<'de>>(&mut self) -> WireResult<T> {
+        Level::TOP.check()?;
+        let tag = self.tag()?;
+        self.outermost(tag, Level::TOP)
+    }
+
+    /// Returns what follows the value and its table.
+    pub(crate) fn finish(self) -> WireResult<&'de [u8]> {
+        match self.table {
+            None => Ok(self.rest),
+            Some((table, after)) if table.len() == self.rest.len() => Ok(after),
+            Some(_) => Err(WireError::malformed("the value does not end at its table of names")),
+        }
+    }
+
+    /// Reads a value that is no part of another, by name if it refuses positions.
+    #[inline(always)]
+    pub(super) fn outermost<T: Deserialize<'de>>(
+        &mut self,
+        tag: Tag,
+        level: Level,
+    ) -> WireResult<T> {
+        let rest = self.rest;
+        loop {
+            match T::deserialize(ValueReader { decoder: self, tag, level }) {
+                Ok(value) => return Ok(value),
+                Err(error) => self.rewind_to_read_by_name(error, rest)?,
+            }
+        }
+    }
+
+    #[cold]
+    fn rewind_to_read_by_name(&mut self, error: WireError, rest: &'de [u8]) -> WireResult<()> {
+        if self.structs != Structs::ByPosition || !matches!(error.kind(), WireErrorKind::Refused(_))
+        {
+            return Err(error);
+        }
+        self.structs = Structs::ByName;
+        self.names.iter_mut().for_each(|name| name.equals = names::NO_FIELDS);
+        (self.rest, self.parts_left) = (rest, rest.len());
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn tag(&mut self) -> WireResult<Tag> {
+        let (tag, rest) = self.rest.split_first().ok_or_else(WireError::ends_early)?;
+        self.rest = rest;
+        Ok(Tag(*tag))
+    }
+
+    #[inline(always)]
+    pub(super) fn value(&mut self, level: Level) -> WireResult<ValueReader<'_, 'de>> {
+        let tag = self.tag()?;
+        Ok(ValueReader { decoder: self, tag, level })
+    }
+
+    #[inline(always)]
+    pub(super) fn scalar<T: Scalar>(&mut self) -> WireResult<T> {
+        scalars::read(&mut self.rest)
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self) -> WireResult<usize> {
+        let count = self.scalar()?;
+        self.promise(count)
+    }
+
+    /// Accepts that `count` parts follow, each of which takes a byte at least.
+    #[inline]
+    pub(super) fn promise(&mut self, count: usize) -> WireResult<usize> {
+        let left = self.parts_left.checked_sub(count).filter(|_| count <= self.rest.len());
+        self.parts_left = left.ok_or_else(|| WireError::malformed("a count exceeds the input"))?;
+        Ok(count)
+    }
+
+    #[inline(always)]
+    pub(super) fn name(&mut self) -> WireResult<(NameId, &Name<'de>)> {
+        let mut id = NameId::from_le_bytes(self.scalar()?);
+        if id == TABLE_FOLLOWS {
+            id = self.read_table()?;
+        }
+        Ok((id, names::find(&self.names, id)?))
+    }
+
+    #[cold]
+    fn read_table(&mut self) -> WireResult<NameId> {
+        let position: usize = self.scalar()?;
+        if self.table.is_none() {
+            let table = self.whole.get(position..).ok_or_else(WireError::ends_early)?;
+            let mut after = table;
+            self.names = names::read_table(&mut after)?;
+            self.table = Some((table, after));
+        }
+        self.scalar().map(NameId::from_le_bytes)
+    }
+
+    /// Whether the fields that end in `last` are `expected`, and may be read by position.
+    #[inline]
+    pub(super) fn is_positional(
+        &mut self,
+        last: NameId,
+        expected: &'static [&'static str],
+    ) -> bool {
+        std::ptr::eq(self.names[usize::from(last)].equals, expected)
+            || self.compare_fields(last, expected)
+    }
+
+    fn compare_fields(&mut self, last: NameId, expected: &'static [&'static str]) -> bool {
+        let is_positional = self.structs != Structs::ByName
+            && names::backwards(&self.names, last).eq(expected.iter().rev().copied());
+        if is_positional {
+            self.names[usize::from(last)].equals = expected;
+            self.structs = Structs::ByPosition;
+        }
+        is_positional
+    }
+}
+
+/// A value whose tag has been read.
+pub(super) struct ValueReader<'a, 'de> {
+    pub(super) decoder: &'a mut Decoder<'de>,
+    pub(super) tag: Tag,
+    pub(super) level: Level,
+}
+
+#[cold]
+pub(super) fn unexpected(tag: Tag, expected: &dyn de::Expected) -> WireError {
+    let found = match tag {
+        Tag::STR => "string",
+        Tag::BYTES => "bytes",
+        _ if tag.is_scalar() => "number, boolean or character",
+        Tag::UNIT => "unit",
+        Tag::NONE | Tag::SOME => "option",
+        _ if tag.is_sequence() => "sequence",
+        Tag::MAP | Tag::STRUCT | Tag::SPARSE_STRUCT => "map or struct",
+        Tag::UNIT_VARIANT | Tag::VARIANT => "enum",
+        _ => return WireError::malformed("a tag is unknown"),
+    };
+    de::Error::invalid_type(Unexpected::Other(found), expected)
+}

@@ -1,0 +1,78 @@
+//! What a worker has decoded, so that it decodes each UDF and broadcast once.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::task::Eviction;
+use crate::error::Error;
+use crate::shared::{BroadcastState, HandleKey, HandleSet};
+use crate::sys::lock;
+use crate::udf::AnyUdf;
+
+#[derive(Default)]
+pub(crate) struct WorkerCache {
+    pub(super) udfs: Cache<u64, Arc<DecodedUdf>>,
+    pub(super) broadcasts: Cache<HandleKey, Arc<BroadcastState>>,
+}
+
+pub(crate) struct DecodedUdf {
+    pub(crate) udf: Box<dyn AnyUdf>,
+    pub(super) handles: HandleSet,
+}
+
+impl WorkerCache {
+    pub(crate) fn evict(&self, eviction: Eviction) {
+        match eviction {
+            Eviction::Job(job) => self.udfs.remove(|id, _| id == job),
+            // Whatever holds a handle to the broadcast would keep it in memory, so that goes too.
+            Eviction::Broadcast(key) => {
+                self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key)));
+                self.broadcasts.remove(|id, state| {
+                    id == key || state.is_some_and(|state| state.nested.contains(key))
+                });
+            }
+        }
+    }
+}
+
+/// A map in which threads that want the same missing value wait for one to load it.
+pub(super) struct Cache<K, V>(Mutex<BTreeMap<K, Arc<Slot<V>>>>);
+
+struct Slot<V> {
+    value: OnceLock<V>,
+    loading: Mutex<()>,
+}
+
+impl<K, V> Default for Cache<K, V> {
+    fn default() -> Self {
+        Cache(Mutex::default())
+    }
+}
+
+impl<K: Ord + Copy, V: Clone> Cache<K, V> {
+    pub(super) fn get_or_load(
+        &self,
+        key: K,
+        load: impl FnOnce() -> Result<V, Error>,
+    ) -> Result<V, Error> {
+        let empty = || Arc::new(Slot { value: OnceLock::new(), loading: Mutex::default() });
+        let slot = Arc::clone(lock(&self.0).entry(key).or_insert_with(empty));
+        let _loading = lock(&slot.loading);
+        if let Some(value) = slot.value.get() {
+            return Ok(value.clone());
+        }
+        let loaded =
+            load().inspect_err(|_| self.remove(|id, value| id == key && value.is_none()))?;
+        Ok(slot.value.get_or_init(|| loaded).clone())
+    }
+
+    fn remove(&self, is_removed: impl Fn(K, Option<&V>) -> bool) {
+        // A value's `Drop` is the user's code, so it runs after the lock is released.
+        let mut removed = Vec::new();
+        lock(&self.0).retain(|key, slot| {
+            let goes = is_removed(*key, slot.value.get());
+            removed.extend(goes.then(|| Arc::clone(slot)));
+            !goes
+        });
+    }
+}

@@ -1,0 +1,13 @@
+//! A worker's side of a job, for any engine: it runs tasks, and keeps what it has decoded.
+
+mod cache;
+pub(crate) mod launch;
+mod process;
+mod runner;
+mod task;
+
+pub(crate) use cache::WorkerCache;
+pub(crate) use launch::Launch;
+pub(crate) use process::{locate_panics, panicked, watch_lifeline};
+pub(crate) use runner::TaskRunner;
+pub(crate) use task::{Eviction, Resource, ResourceSource, TaskOutput, TaskSpec};

@@ -1,0 +1,75 @@
+//! Runs tasks, and fetches what they need.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use super::cache::{DecodedUdf, WorkerCache};
+use super::process::panicked;
+use super::task::{Resource, ResourceSource, TaskOutput, TaskSpec};
+use crate::error::Error;
+use crate::shared::{
+    BroadcastState, Decode, HandleKey, HandleSet, PROCESS_RESOLVER, Resolver, THREAD_RESOLVER,
+};
+use crate::udf::{Batch, EncodedBatch, SentValue, table};
+
+/// A worker's cache, and the source of what the cache lacks.
+#[derive(Clone)]
+pub(crate) struct TaskRunner {
+    pub(crate) cache: Arc<WorkerCache>,
+    pub(crate) source: Arc<dyn ResourceSource>,
+}
+
+impl Resolver for TaskRunner {
+    fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<BroadcastState>, Error> {
+        self.cache.broadcasts.get_or_load(key, || {
+            let bytes = self.source.fetch(Resource::Broadcast(key))?;
+            let (value, nested) = HandleSet::collect(|| decode(&bytes));
+            let value =
+                value.map_err(|error| SentValue::FetchedBroadcast(key).cannot_be_read(&error))?;
+            let destroyed_at = OnceLock::new();
+            Ok(Arc::new(BroadcastState { key, value, nested, destroyed_at, driver: None }))
+        })
+    }
+}
+
+impl TaskRunner {
+    /// The runner of a worker process, which resolves the handles that any of its threads decodes.
+    pub(crate) fn for_process(source: Arc<dyn ResourceSource>) -> TaskRunner {
+        let runner = TaskRunner { cache: Arc::default(), source };
+        PROCESS_RESOLVER.get_or_init(|| Arc::new(runner.clone()));
+        runner
+    }
+
+    pub(crate) fn run_on_this_thread(
+        &self,
+        spec: TaskSpec,
+        rows: &[u8],
+    ) -> Result<TaskOutput, Error> {
+        THREAD_RESOLVER.set(Some(Arc::new(self.clone())));
+        let outcome = self.run(spec, rows);
+        THREAD_RESOLVER.set(None);
+        outcome
+    }
+
+    pub(crate) fn run(&self, spec: TaskSpec, rows: &[u8]) -> Result<TaskOutput, Error> {
+        let TaskSpec { job, first_row, result_limit } = spec;
+        let decoded = self.udf(job)?;
+        let site = decoded.udf.entry().site;
+        let mut batch =
+            EncodedBatch { site, result_limit, row: first_row, results: Ok(Vec::new()) };
+        let started = Instant::now();
+        catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Encoded(rows, &mut batch))))
+            .map_err(|payload| panicked(&format!("{site}, on row {},", batch.row), &*payload))?;
+        Ok(TaskOutput { results: batch.results?, elapsed: started.elapsed() })
+    }
+
+    pub(crate) fn udf(&self, job: u64) -> Result<Arc<DecodedUdf>, Error> {
+        self.cache.udfs.get_or_load(job, || {
+            let bytes = self.source.fetch(Resource::Udf)?;
+            let (udf, handles) = catch_unwind(|| HandleSet::collect(|| table::decode(&bytes)))
+                .map_err(|payload| panicked("decoding the UDF's captures", &*payload))?;
+            Ok(Arc::new(DecodedUdf { udf: udf?, handles }))
+        })
+    }
+}

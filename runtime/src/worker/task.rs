@@ -1,0 +1,42 @@
+//! What a worker is asked to do, and what it asks for in turn.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::shared::HandleKey;
+
+/// A task is one batch of one job. The rows travel beside this.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct TaskSpec {
+    pub(crate) job: u64,
+    pub(crate) first_row: usize,
+    pub(crate) result_limit: usize,
+}
+
+pub(crate) struct TaskOutput {
+    pub(crate) results: Vec<u8>,
+    /// The time that the rows took, without fetching or decoding the UDF.
+    pub(crate) elapsed: Duration,
+}
+
+/// What a worker asks for when it lacks it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Resource {
+    Udf,
+    Broadcast(HandleKey),
+}
+
+/// What a worker should drop from its cache.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Eviction {
+    Job(u64),
+    Broadcast(HandleKey),
+}
+
+/// Where a worker gets the bytes that it lacks.
+pub(crate) trait ResourceSource: Send + Sync {
+    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error>;
+}
