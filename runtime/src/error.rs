@@ -66,7 +66,7 @@ pub enum ErrorKind {
     TimedOut,
     /// The call cannot work where or as it was made.
     Usage,
-    /// The UDF returned an `Err` in a Spark query.
+    /// The UDF returned an `Err` in a query.
     Failed,
     /// Spark or its client reported a failure of its own.
     Spark,

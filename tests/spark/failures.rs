@@ -94,7 +94,7 @@ fn a_worker_that_always_dies_fails_the_job_with_its_last_words() {
 
 #[udf]
 #[test]
-fn an_interval_is_refused_with_the_mend() {
+fn an_interval_is_refused_with_the_fix() {
     let (session, ctx) = spark();
     #[udf]
     let next = |x: i64| x + 1;

@@ -34,8 +34,8 @@ pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_mov
         }
         let span = generated_at(capture.place.fields().last().map_or(user, Spanned::span));
         let private = expansion.runtime.private(span);
-        let [way, shape] =
-            ["way", "shape"].map(|name| hidden_at(format!("{name}{position}"), span));
+        let [way, borrows] =
+            ["way", "borrows"].map(|name| hidden_at(format!("{name}{position}"), span));
         let reference = quote_spanned!(user=> &#place);
         // A later UDF that shares the scope needs the variable too.
         let is_needed_later =
@@ -50,8 +50,8 @@ pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_mov
             quote_spanned!(span=> #way.copied(#reference))
         };
         takes.statements.extend(quote_spanned! {span=>
-            #only_if let #way = #private::probe(#reference).__udf_way();
-            #only_if let #shape = #way.borrow_probe(#reference);
+            #only_if let #way = #private::probe(#reference).__udf_take();
+            #only_if let #borrows = #way.borrow_probe(#reference);
         });
         takes.statements.extend(leaf_or_absent(
             &leaf(position),
@@ -59,7 +59,8 @@ pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_mov
             &capture.condition,
             &private,
         ));
-        let check = quote_spanned!(span=> #only_if #private::refuse_borrow(#shape.find_borrow()););
+        let check =
+            quote_spanned!(span=> #only_if #private::refuse_borrow(#borrows.find_borrow()););
         takes.checks.extend(check);
         takes.leaves.push(leaf(position));
     }

@@ -1,10 +1,10 @@
 //! Takes each capture in the way that suits its type, or says why none does.
 //!
-//! `probe(&place).__udf_way()` picks by method lookup: it tries the inherent methods of
+//! `probe(&place).__udf_take()` picks by method lookup: it tries the inherent methods of
 //! `Probe<&T>`, then follows `Deref` to [`ValueProbe`]. That chain ends in the place's own type,
 //! so a type that is not known yet is an error, and is never guessed to be a reference.
 //!
-//! The ways return a projection of the trait that they need. When a type lacks the trait the
+//! `copied` and `moved` return a projection of the trait that they need. When a type lacks the trait the
 //! result has no type, and rustc says nothing more about this UDF. With a single impl rustc would
 //! take its associated type on trust, so these traits have a second, for [`Decoy`], that never holds.
 //!
@@ -43,19 +43,19 @@ impl<T: ?Sized> Deref for ValueProbe<T> {
 }
 
 impl<T: ?Sized> ValueProbe<T> {
-    pub fn __udf_way(&self) -> TakeValue {
+    pub fn __udf_take(&self) -> TakeValue {
         TakeValue
     }
 }
 
 impl<T: ?Sized> Probe<&T> {
-    pub fn __udf_way(&self) -> TakeReference {
+    pub fn __udf_take(&self) -> TakeReference {
         TakeReference
     }
 }
 
 impl<T: ?Sized> Probe<&mut T> {
-    pub fn __udf_way(&self) -> TakeReference {
+    pub fn __udf_take(&self) -> TakeReference {
         TakeReference
     }
 }

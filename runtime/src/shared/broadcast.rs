@@ -74,7 +74,8 @@ impl<T> Broadcast<T> {
     ///
     /// # Errors
     ///
-    /// After [`destroy`](Broadcast::destroy), on a worker, and if Spark cannot be told.
+    /// After [`destroy`](Broadcast::destroy), on a worker, and if the engine cannot reach
+    /// its workers.
     pub fn unpersist(&self) -> Result<(), Error> {
         driver_copy(&self.state, "unpersist")?;
         self.state.check_alive()?;
@@ -88,7 +89,7 @@ impl<T> Broadcast<T> {
     ///
     /// # Errors
     ///
-    /// After an earlier `destroy`, on a worker, and if Spark cannot be told.
+    /// After an earlier `destroy`, on a worker, and if the engine cannot reach its workers.
     #[track_caller]
     pub fn destroy(&self) -> Result<(), Error> {
         let driver = driver_copy(&self.state, "destroy")?;

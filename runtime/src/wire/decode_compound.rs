@@ -30,7 +30,7 @@ impl<'a, 'de> Elements<'a, 'de> {
     ) -> WireResult<Self> {
         let level = level.deeper()?;
         let (count, followers) = match tag.short_length() {
-            Some(length) => (decoder.promise(length)?, 0),
+            Some(length) => (decoder.claim_parts(length)?, 0),
             None if tag == Tag::RUN => (decoder.count()?, decoder.scalar::<usize>()?),
             None => return Err(unexpected(tag, &"a sequence")),
         };
@@ -250,7 +250,7 @@ impl<'a, 'de> Fields<'a, 'de, Vec<&'de str>> {
         last: NameId,
     ) -> WireResult<Self> {
         let level = level.deeper()?;
-        decoder.promise(names::find(&decoder.names, last)?.count)?;
+        decoder.claim_parts(names::find(&decoder.names, last)?.count)?;
         Ok(Fields { names: names::backwards(&decoder.names, last).collect(), decoder, level })
     }
 

@@ -17,13 +17,13 @@ pub(crate) struct Decoder<'de> {
     pub(super) names: Vec<Name<'de>>,
     /// The input from the table of names on, and what follows the table.
     table: Option<(&'de [u8], &'de [u8])>,
-    structs: Structs,
+    struct_mode: StructMode,
     _base: StackBase,
 }
 
 /// A struct's fields are read fastest by position, but a hand-written visitor may only take names.
 #[derive(PartialEq)]
-enum Structs {
+enum StructMode {
     NoneYet,
     ByPosition,
     ByName,
@@ -37,7 +37,7 @@ impl<'de> Decoder<'de> {
             parts_left: bytes.len(),
             names: Vec::new(),
             table: None,
-            structs: Structs::NoneYet,
+            struct_mode: StructMode::NoneYet,
             _base: StackBase::mark(),
         }
     }
@@ -75,11 +75,12 @@ impl<'de> Decoder<'de> {
 
     #[cold]
     fn rewind_to_read_by_name(&mut self, error: WireError, rest: &'de [u8]) -> WireResult<()> {
-        if self.structs != Structs::ByPosition || !matches!(error.kind(), WireErrorKind::Refused(_))
+        if self.struct_mode != StructMode::ByPosition
+            || !matches!(error.kind(), WireErrorKind::Refused(_))
         {
             return Err(error);
         }
-        self.structs = Structs::ByName;
+        self.struct_mode = StructMode::ByName;
         self.names.iter_mut().for_each(|name| name.equals = names::NO_FIELDS);
         (self.rest, self.parts_left) = (rest, rest.len());
         Ok(())
@@ -106,12 +107,12 @@ impl<'de> Decoder<'de> {
     #[inline]
     pub(super) fn count(&mut self) -> WireResult<usize> {
         let count = self.scalar()?;
-        self.promise(count)
+        self.claim_parts(count)
     }
 
     /// Accepts that `count` parts follow, each of which takes a byte at least.
     #[inline]
-    pub(super) fn promise(&mut self, count: usize) -> WireResult<usize> {
+    pub(super) fn claim_parts(&mut self, count: usize) -> WireResult<usize> {
         let left = self.parts_left.checked_sub(count).filter(|_| count <= self.rest.len());
         self.parts_left = left.ok_or_else(|| WireError::malformed("a count exceeds the input"))?;
         Ok(count)
@@ -150,11 +151,11 @@ impl<'de> Decoder<'de> {
     }
 
     fn compare_fields(&mut self, last: NameId, expected: &'static [&'static str]) -> bool {
-        let is_positional = self.structs != Structs::ByName
+        let is_positional = self.struct_mode != StructMode::ByName
             && names::backwards(&self.names, last).eq(expected.iter().rev().copied());
         if is_positional {
             self.names[usize::from(last)].equals = expected;
-            self.structs = Structs::ByPosition;
+            self.struct_mode = StructMode::ByPosition;
         }
         is_positional
     }

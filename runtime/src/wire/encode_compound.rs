@@ -9,7 +9,7 @@ use serde::ser::{
 use super::buffer::SAMPLED;
 use super::encoder::{ValueWriter, Written};
 use super::error::{Step, WireError, WireErrorKind, WireResult};
-use super::names::{Group, NO_NAME};
+use super::names::{NO_NAME, NameGroup};
 use super::scalars::{self, under_key};
 use super::tag::Tag;
 
@@ -234,7 +234,7 @@ pub(super) struct StructWriter<'a> {
     owner: &'static str,
     after_tag: usize,
     after_name: usize,
-    last_names: Group,
+    last_names: NameGroup,
 }
 
 impl<'a> StructWriter<'a> {
@@ -243,7 +243,7 @@ impl<'a> StructWriter<'a> {
         let mut parts = Parts::inside(whole)?;
         let after_tag = parts.next.at + 1;
         parts.next.at = parts.next.encoder.begin_named(parts.next.at, Tag::STRUCT)?;
-        let last_names = Group::after(NO_NAME);
+        let last_names = NameGroup::after(NO_NAME);
         Ok(StructWriter { after_name: parts.next.at, parts, owner, after_tag, last_names })
     }
 
@@ -251,7 +251,7 @@ impl<'a> StructWriter<'a> {
     fn add_name(&mut self, name: &'static str) -> WireResult<()> {
         if self.last_names.is_full() {
             let id = self.parts.next.encoder.names.id(self.owner, self.last_names)?;
-            self.last_names = Group::after(id);
+            self.last_names = NameGroup::after(id);
         }
         self.last_names.push(name);
         Ok(())

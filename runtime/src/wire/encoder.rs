@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::buffer::Buffer;
 use super::depth::{Level, StackBase};
 use super::error::{MAX_DEPTH, WireResult};
-use super::names::{Group, NO_NAME, NameWriter, TABLE_FOLLOWS};
+use super::names::{NO_NAME, NameGroup, NameWriter, TABLE_FOLLOWS};
 use super::scalars::{self, Scalar};
 use super::tag::Tag;
 
@@ -134,7 +134,7 @@ impl<'a> ValueWriter<'a> {
     #[inline(always)]
     pub(super) fn variant(self, tag: Tag, name: &'static str) -> WireResult<ValueWriter<'a>> {
         let at = self.encoder.begin_named(self.at, tag)?;
-        let mut group = Group::after(NO_NAME);
+        let mut group = NameGroup::after(NO_NAME);
         group.push(name);
         let id = self.encoder.names.id(name, group)?;
         self.encoder.buffer.fill_in(at, id.to_le_bytes());

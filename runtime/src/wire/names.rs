@@ -23,17 +23,17 @@ const GROUP: usize = 4;
 
 /// A few names in a row. They are looked up together, which is faster than one by one.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Group {
+pub(super) struct NameGroup {
     /// The last comes first. An index that varies would keep the group out of registers.
     names: [&'static str; GROUP],
     count: usize,
     before: NameId,
 }
 
-impl Group {
+impl NameGroup {
     #[inline(always)]
-    pub(super) fn after(before: NameId) -> Group {
-        Group { before, ..Group::default() }
+    pub(super) fn after(before: NameId) -> NameGroup {
+        NameGroup { before, ..NameGroup::default() }
     }
 
     #[inline(always)]
@@ -50,7 +50,7 @@ impl Group {
 
     /// Compares addresses, and no text.
     #[inline(always)]
-    fn is(&self, Group { names: [a, b, c, d], count, before }: Group) -> bool {
+    fn is(&self, NameGroup { names: [a, b, c, d], count, before }: NameGroup) -> bool {
         (self.count == count && self.before == before)
             && (count < 1 || ptr::eq(self.names[0], a))
             && (count < 2 || ptr::eq(self.names[1], b))
@@ -66,27 +66,27 @@ pub(super) struct NameWriter {
     /// Made at the first name, as is `recent`.
     ids: Option<HashMap<(NameId, &'static str), NameId>>,
     /// The ids of some groups' last names, which spares hashing their text.
-    recent: Option<Box<[(Group, NameId); RECENT]>>,
+    recent: Option<Box<[(NameGroup, NameId); RECENT]>>,
 }
 
 impl NameWriter {
     /// The id of the last name. `owner` names the struct or the variant, and only picks a slot.
     #[inline(always)]
-    pub(super) fn id(&mut self, owner: &str, group: Group) -> WireResult<NameId> {
+    pub(super) fn id(&mut self, owner: &str, group: NameGroup) -> WireResult<NameId> {
         let slot = owner.as_ptr().addr().wrapping_add(2 * usize::from(group.before)) % RECENT;
         match &self.recent {
             Some(recent) if recent[slot].0.is(group) => Ok(recent[slot].1),
             _ => {
                 // Built anew, it is written to memory only on this path.
                 let [a, b, c, d] = group.names;
-                self.look_up(slot, Group { names: [a, b, c, d], ..group })
+                self.look_up(slot, NameGroup { names: [a, b, c, d], ..group })
             }
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn look_up(&mut self, slot: usize, group: Group) -> WireResult<NameId> {
+    fn look_up(&mut self, slot: usize, group: NameGroup) -> WireResult<NameId> {
         let recent = self.recent.get_or_insert_with(|| Box::new([Default::default(); RECENT]));
         let mut slots = (slot..slot + SLOTS).map(|slot| slot % RECENT);
         let found = slots.find(|slot| recent[*slot].1 == NO_NAME || recent[*slot].0.is(group));

@@ -25,7 +25,7 @@ pub(super) trait Scalar: Encode + Decode<()> {
     /// Returns how many bytes it took. `room` is a [`Window`], less a tag at most.
     #[inline(always)]
     fn write(self, room: &mut [u8]) -> usize {
-        let mut encoder = EncoderImpl::new(Filler { room, used: 0 }, standard());
+        let mut encoder = EncoderImpl::new(SliceWriter { room, used: 0 }, standard());
         // Filling cannot fail, and dropping the `Ok` would cost a call.
         std::mem::forget(self.encode(&mut encoder));
         encoder.into_writer().used
@@ -169,7 +169,7 @@ pub(super) fn under_key(error: WireError, mut key: &[u8]) -> WireError {
 
 #[inline(always)]
 fn decode<T: Scalar>(bytes: &mut &[u8]) -> Result<T, DecodeError> {
-    T::decode(&mut DecoderImpl::new(Front(bytes), standard(), ()))
+    T::decode(&mut DecoderImpl::new(SliceReader(bytes), standard(), ()))
 }
 
 #[cold]
@@ -181,12 +181,12 @@ fn read_slowly<T: Scalar>(bytes: &mut &[u8]) -> WireResult<T> {
     })
 }
 
-struct Filler<'a> {
+struct SliceWriter<'a> {
     room: &'a mut [u8],
     used: usize,
 }
 
-impl Writer for Filler<'_> {
+impl Writer for SliceWriter<'_> {
     #[inline(always)]
     fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
         self.room[self.used..][..bytes.len()].copy_from_slice(bytes);
@@ -195,9 +195,9 @@ impl Writer for Filler<'_> {
     }
 }
 
-struct Front<'a, 'de>(&'a mut &'de [u8]);
+struct SliceReader<'a, 'de>(&'a mut &'de [u8]);
 
-impl Reader for Front<'_, '_> {
+impl Reader for SliceReader<'_, '_> {
     #[inline(always)]
     fn read(&mut self, bytes: &mut [u8]) -> Result<(), DecodeError> {
         let Some((front, rest)) = self.0.split_at_checked(bytes.len()) else {

@@ -75,7 +75,7 @@ impl SparkEngine {
             TaskDescription::new(job, session.upload_udf(job)?, TaskKind::Column { output, names });
         let name = job.site.name.unwrap_or("udf");
         let function = self.cluster.function(name, &description, arguments, data_type, None)?;
-        session.hold(&job.handles, Arc::<SparkEngine>::clone(&self));
+        session.pin(&job.handles, Arc::<SparkEngine>::clone(&self));
         Ok(function)
     }
 }

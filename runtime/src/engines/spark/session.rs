@@ -27,11 +27,11 @@ pub(super) struct Session {
     steps: Mutex<BTreeMap<String, Arc<Mutex<bool>>>>,
     /// The broadcasts that the cluster may have, and how often each was unpersisted since.
     broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<u64>>>>,
-    held: Mutex<BTreeMap<HandleKey, Held>>,
+    pinned: Mutex<BTreeMap<HandleKey, PinnedBroadcast>>,
 }
 
 /// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
-type Held = (Arc<BroadcastState>, Arc<dyn Engine>);
+type PinnedBroadcast = (Arc<BroadcastState>, Arc<dyn Engine>);
 
 impl Session {
     pub(super) fn of(spark: &SparkSession) -> Arc<Session> {
@@ -39,9 +39,9 @@ impl Session {
         let mut sessions = lock(&SESSIONS);
         let is_same = |known: &&Arc<Session>| known.spark.session_id() == spark.session_id();
         sessions.iter().find(is_same).cloned().unwrap_or_else(|| {
-            let (python, steps, broadcasts, held) = Default::default();
+            let (python, steps, broadcasts, pinned) = Default::default();
             let session =
-                Arc::new(Session { spark: spark.clone(), python, steps, broadcasts, held });
+                Arc::new(Session { spark: spark.clone(), python, steps, broadcasts, pinned });
             sessions.push(Arc::clone(&session));
             session
         })
@@ -53,15 +53,15 @@ impl Session {
             lock(&SESSIONS).extract_if(.., |session| session.spark.is_stopped()).collect();
         for session in stopped {
             // A value's `Drop` is the user's code, so it runs after the lock is released.
-            let held = std::mem::take(&mut *lock(&session.held));
-            drop(held);
+            let pinned = std::mem::take(&mut *lock(&session.pinned));
+            drop(pinned);
         }
     }
 
-    pub(super) fn hold(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
-        let held =
+    pub(super) fn pin(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
+        let pinned =
             |state: &Arc<BroadcastState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
-        lock(&self.held).extend(handles.iter().map(held));
+        lock(&self.pinned).extend(handles.iter().map(pinned));
     }
 
     /// Takes `step` unless it has succeeded before. A thread that wants the same step waits.
