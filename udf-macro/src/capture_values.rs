@@ -39,8 +39,8 @@ pub fn generate(
         }
         let span = generated_at(capture.place.fields().last().map_or(user, Spanned::span));
         let private = expansion.runtime.private(span);
-        let [strategy, type_tag] =
-            ["strategy", "type_tag"].map(|name| hidden_at(format!("{name}{position}"), span));
+        let [strategy, borrows] =
+            ["strategy", "borrows"].map(|name| hidden_at(format!("{name}{position}"), span));
         let reference = quote_spanned!(user=> &#place);
         // A later UDF that shares the scope needs the variable too.
         let is_needed_later =
@@ -55,12 +55,12 @@ pub fn generate(
             quote_spanned!(span=> #strategy.copied(#reference))
         };
         values.statements.extend(quote_spanned! {span=>
-            #cfg let #strategy = #private::probe(#reference).__udf_way();
-            #cfg let #type_tag = #strategy.shape(#reference);
+            #cfg let #strategy = #private::probe(#reference).__udf_take();
+            #cfg let #borrows = #strategy.borrow_probe(#reference);
         });
         let name = variable(position);
         values.statements.extend(let_or_absent(&name, &take, &capture.condition, &private));
-        let check = quote_spanned!(span=> #cfg #private::refuse_borrow(#type_tag.find_borrow()););
+        let check = quote_spanned!(span=> #cfg #private::refuse_borrow(#borrows.find_borrow()););
         values.checks.extend(check);
         values.variables.push(name);
     }

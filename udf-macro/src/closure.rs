@@ -135,7 +135,7 @@ fn site(
     let places = captures.iter().filter(|capture| capture.reason != Reason::Named).map(|capture| {
         let (cfg, name) = (cfg_attribute(&capture.condition), capture.place.to_string());
         let is_shared = capture.reason == Reason::SharedScope;
-        quote!(#cfg #private::Place { name: #name, is_from_shared_scope: #is_shared })
+        quote!(#cfg #private::CapturedPlace { name: #name, is_from_shared_scope: #is_shared })
     });
     let mut hasher = DefaultHasher::new();
     hasher.write(syntax.to_token_stream().to_string().as_bytes());
