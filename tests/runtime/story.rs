@@ -46,7 +46,7 @@ fn a_shared_scope_fails_the_udf_that_never_mentions_it() {
 }
 
 #[test]
-fn exact_capture_and_the_scoped_block_both_mend_that() {
+fn exact_capture_and_the_scoped_block_both_fix_that() {
     for program in [programs::exact_capture, programs::scoped_block] {
         let (transcript, outcome) = run(program);
         outcome.unwrap();

@@ -43,8 +43,8 @@ pub(crate) trait Engine: Send + Sync {
     #[cfg(feature = "_arrow")]
     fn register(self: Arc<Self>, _name: &str, _: &JobSpec, _: OutputType) -> Result<(), Error> {
         let message = "`register` needs a context whose engine runs SQL";
-        let error = Error::new(crate::error::ErrorKind::Usage, message);
-        Err(error.with_help("use `map`, which runs anywhere"))
+        let help = "use one such as `Context::spark`, or use `map`, which runs anywhere";
+        Err(Error::new(crate::error::ErrorKind::Usage, message).with_help(help))
     }
 }
 
