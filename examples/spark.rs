@@ -39,7 +39,7 @@ fn main() -> Result<(), Error> {
     println!("== After `destroy`, the DataFrame from before fails");
     prices.destroy()?;
     if let Err(error) = bill.collect() {
-        println!("error: {}\n", Error::from(error));
+        println!("error: {:?}\n", Error::from(error));
     }
 
     println!("== A UDF that never read the broadcast goes on working");

@@ -5,6 +5,7 @@
 #   examples/spark.sh cargo test --features spark --test spark
 #   examples/spark.sh --install            only installs Spark
 #
+# SPARK_VERSION picks another release of Spark than 4.3.0.
 # The command finds the server in SPARK_REMOTE, and Spark in SPARK_HOME and PYSPARK_PYTHON.
 set -euo pipefail
 
@@ -24,7 +25,7 @@ python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
 
 mkdir -p "${CARGO_TARGET_DIR:-target}/spark"
 folder=$(cd "${CARGO_TARGET_DIR:-target}/spark" && pwd)
-packages=(pyspark==4.3.0 pyarrow==26.0.1)
+packages=("pyspark==${SPARK_VERSION:-4.3.0}" pyarrow==26.0.1)
 export PYSPARK_PYTHON=$folder/venv/bin/python
 if [ "$(cat "$folder/venv/installed" 2>/dev/null)" != "${packages[*]}" ]; then
     echo "Installing ${packages[*]} in $folder/venv" >&2

@@ -28,7 +28,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let outcome = program(&Context::local(2)?, &mut transcript);
         println!("{}\n", transcript.join("\n"));
         if let Err(error) = outcome {
-            println!("error: {error}\n");
+            println!("error: {error:?}\n");
         }
     }
 

@@ -17,8 +17,9 @@ use serde::{Deserialize, Serialize};
 /// # Ok::<(), udf_runtime::Error>(())
 /// ```
 ///
-/// `Display` and `Debug` both print all three, so that `?` in `main` and `unwrap` lose nothing.
-/// It is serializable, so a UDF may return it.
+/// `Display` prints the message and its help, and leaves the cause to
+/// [`source`](std::error::Error::source). `Debug` prints the causes too, so that `?` in `main` and
+/// `unwrap` lose nothing. The error is serializable, so a UDF may return it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Error(Box<Details>);
 
@@ -113,16 +114,17 @@ impl Error {
 impl Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&self.0.message)?;
-        for cause in self.chain().skip(1) {
-            write!(formatter, "\ncause: {}", cause.0.message)?;
-        }
-        self.nearest_help().map_or(Ok(()), |help| write!(formatter, "\nhelp: {help}"))
+        self.0.help.iter().try_for_each(|help| write!(formatter, "\nhelp: {help}"))
     }
 }
 
 impl Debug for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        Display::fmt(self, formatter)
+        formatter.write_str(&self.0.message)?;
+        for cause in self.chain().skip(1) {
+            write!(formatter, "\ncause: {}", cause.0.message)?;
+        }
+        self.nearest_help().map_or(Ok(()), |help| write!(formatter, "\nhelp: {help}"))
     }
 }
 

@@ -125,6 +125,7 @@ fn decode_every_way(bytes: &[u8], holder: &Udf<(), Record>) -> bool {
     sealed.extend_from_slice(bytes);
     header::seal(&mut sealed, holder.entry().id);
     within_bounds(bytes.len(), || Udf::<(), Record>::from_bytes(&sealed).is_ok());
+    let _ = wire::compare_values(bytes, &bytes[..bytes.len() / 2]);
     within_bounds(bytes.len(), || wire::decode::<LentBytes>(bytes).is_ok());
     within_bounds(bytes.len(), || {
         let mut decoder = Decoder::new(bytes);

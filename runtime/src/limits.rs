@@ -1,8 +1,9 @@
-//! Size limits.
+//! Limits on sizes, and on the time that workers have to end.
 
 use std::fmt::{self, Display};
+use std::time::Duration;
 
-/// The most that a context sends, in encoded bytes.
+/// The most that a context sends, in encoded bytes, and the longest that it waits for workers to end.
 ///
 /// ```
 /// use udf_runtime::{Context, ErrorKind, Limits};
@@ -20,11 +21,17 @@ pub struct Limits {
     pub(crate) task: usize,
     pub(crate) row: usize,
     pub(crate) broadcast: usize,
+    pub(crate) shutdown: Duration,
 }
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { task: 256 << 20, row: 256 << 20, broadcast: (1_usize << 30).saturating_mul(8) }
+        Limits {
+            task: 256 << 20,
+            row: 256 << 20,
+            broadcast: (1_usize << 30).saturating_mul(8),
+            shutdown: Duration::from_secs(30),
+        }
     }
 }
 
@@ -42,6 +49,12 @@ impl Limits {
     /// Sets the limit for one broadcast. The default is 8 GiB, as in Spark.
     pub fn broadcast(self, bytes: usize) -> Limits {
         Limits { broadcast: bytes, ..self }
+    }
+
+    /// Sets how long workers have to drop what they hold, when a job or the context ends. One that
+    /// takes longer is killed. The default is 30 seconds.
+    pub fn shutdown(self, time: Duration) -> Limits {
+        Limits { shutdown: time, ..self }
     }
 }
 

@@ -107,3 +107,26 @@ fn a_udf_outlives_what_it_borrowed() {
     };
     check(&prefixed.clone(), &["prefix"], ["fix".to_owned()], &["prefix".to_owned()]);
 }
+
+#[test]
+#[udf]
+fn a_borrowed_cow_is_copied_like_a_reference() {
+    use std::borrow::Cow;
+
+    #[allow(clippy::ptr_arg)]
+    fn describe(name: Cow<str>, sizes: &Cow<[u8]>) -> udf_runtime::Udf<(), String> {
+        #[udf]
+        let copies = || format!("{name} {sizes:?}");
+        #[udf]
+        let moves = move || copies.call(()) + &name + &sizes.len().to_string();
+        moves
+    }
+    let (name, sizes) = (b"cow".to_vec(), vec![1, 2]);
+    let bytes =
+        describe(String::from_utf8_lossy(&name), &Cow::Borrowed(&sizes)).to_bytes().unwrap();
+    drop((name, sizes));
+    assert_eq!(
+        udf_runtime::Udf::<(), String>::from_bytes(&bytes).unwrap().call(()),
+        "cow [1, 2]cow2"
+    );
+}

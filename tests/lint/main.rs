@@ -54,7 +54,7 @@ fn outcome<T: std::fmt::Debug>(
     std::panic::set_hook(Box::new(|_| {}));
     let ctx = udf_runtime::Context::in_process().unwrap();
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| job(&ctx))) {
-        Ok(result) => result.map(|value| format!("{value:?}")).map_err(|error| error.to_string()),
+        Ok(result) => result.map(|value| format!("{value:?}")).map_err(|error| format!("{error:?}")),
         Err(panic) => Err(panic.downcast_ref::<String>().cloned().unwrap_or_default()),
     }
 }

@@ -1,17 +1,24 @@
 //! A user's program, for the tests that watch a driver from outside. Its argument picks a scene.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::io::stdin;
+use std::io::{stderr, stdin};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{env, fs, process, thread};
 
-use udf_runtime::{Context, Error, udf};
+use udf_runtime::{Context, Error, Limits, udf};
 
 fn main() -> Result<(), Error> {
     let scene = env::args().nth(1).unwrap_or_default();
     if scene == "print" {
         println!("before init");
+    }
+    if scene == "thread" {
+        let main = || {
+            udf_runtime::init();
+            print()
+        };
+        return thread::Builder::new().name("app".into()).spawn(main).unwrap().join().unwrap();
     }
     if scene != "no-init" && env::var_os("SKIP_INIT").is_none() {
         udf_runtime::init();
@@ -22,6 +29,15 @@ fn main() -> Result<(), Error> {
         "replaced" => replaced(),
         "rounds" => rounds(),
         "slow" => slow(),
+        "lines" => lines(),
+        "locked" => {
+            let _lock = stderr().lock();
+            lines().and(warnings())
+        }
+        "warnings" => warnings(),
+        "environment" => environment(),
+        "nested" => nested(),
+        "logger" => logger(),
         "late-init" => {
             // SAFETY: the program has one thread.
             unsafe { env::set_var("SKIP_INIT", "1") };
@@ -41,6 +57,109 @@ fn print() -> Result<(), Error> {
     };
     println!("{:?}", Context::local(2)?.map(&noisy, 0..3)?);
     Ok(())
+}
+
+/// Two workers and the driver print lines, each in several writes.
+#[udf]
+fn lines() -> Result<(), Error> {
+    #[udf]
+    let noisy = |row: u32| eprintln!("<{row} of {}>", row + 1);
+    let ctx = Context::local(2)?;
+    for (row, result) in ctx.stream(&noisy, 0..20_000)?.enumerate() {
+        result?;
+        if row % 10 == 0 {
+            eprintln!("[{row} of {}]", row + 1);
+        }
+    }
+    Ok(())
+}
+
+/// Causes a warning on the driver, one on a worker, one for a retry and one at the end.
+#[udf(allow(large_capture))]
+fn warnings() -> Result<(), Error> {
+    let ctx = Context::local_with(1, Limits::default().shutdown(Duration::from_secs(1)))?;
+    let on_driver = "x".repeat(2 << 20);
+    #[udf]
+    let large = || {
+        let on_worker = on_driver.clone();
+        #[udf]
+        let inner = || on_worker.len();
+        inner.to_bytes().map(|_| process::id())
+    };
+    let doomed = ctx.map(&large, [()])?.remove(0)?;
+    #[udf]
+    let stuck = || {
+        if doomed == process::id() {
+            process::abort();
+        }
+        // A thread's destructors run before the worker exits.
+        struct Stuck;
+        impl Drop for Stuck {
+            fn drop(&mut self) {
+                thread::sleep(Duration::MAX);
+            }
+        }
+        thread_local!(static STUCK: Stuck = const { Stuck });
+        STUCK.with(|_| ());
+    };
+    ctx.map(&stuck, [()]).map(drop)
+}
+
+/// Prints two variables as a worker sees them, then as its replacement does.
+#[udf]
+fn environment() -> Result<(), Error> {
+    let ctx = Context::local(1)?;
+    #[udf]
+    let read = |doomed: u32| {
+        if doomed == process::id() {
+            process::abort();
+        }
+        (process::id(), ["OLD", "NEW"].map(|name| env::var(name).ok()))
+    };
+    let (first, before) = ctx.map(&read, [0])?.remove(0);
+    // SAFETY: the runtime's threads are waiting, and read no variable.
+    unsafe {
+        env::remove_var("OLD");
+        env::set_var("NEW", "new");
+    }
+    println!("{before:?}\n{:?}", ctx.map(&read, [first])?[0].1);
+    Ok(())
+}
+
+/// A UDF starts this program, which must be a driver of its own.
+#[udf]
+fn nested() -> Result<(), Error> {
+    #[udf]
+    let start = || {
+        udf_runtime::init();
+        process::Command::new(env::current_exe().unwrap()).arg("print").status().unwrap().success()
+    };
+    assert_eq!(Context::local(1)?.map(&start, [()])?, [true]);
+    Ok(())
+}
+
+/// Prints the error of a job whose logger panics on one of the runtime's threads.
+#[udf]
+fn logger() -> Result<(), Error> {
+    struct Fragile;
+    impl log::Log for Fragile {
+        fn enabled(&self, _: &log::Metadata) -> bool {
+            true
+        }
+        fn log(&self, record: &log::Record) {
+            assert!(!record.args().to_string().contains("a worker fetches"), "the log is full");
+        }
+        fn flush(&self) {}
+    }
+    log::set_logger(&Fragile).unwrap();
+    log::set_max_level(log::LevelFilter::Debug);
+    let ctx = Context::local(1)?;
+    let table = ctx.broadcast(1)?;
+    #[udf]
+    let read = || *table.value();
+    println!("{}", ctx.map(&read, [()]).unwrap_err());
+    log::set_max_level(log::LevelFilter::Off);
+    ctx.map(&read, [()]).map(drop)
 }
 
 /// Prints each worker's id, and never ends.

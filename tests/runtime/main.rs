@@ -7,8 +7,12 @@ use std::path::PathBuf;
 use serde::de::DeserializeOwned;
 use udf_runtime::{Context, Error, ErrorKind, Udf};
 
+mod attributes;
 mod broadcasts;
 mod bytes;
+mod endings;
+mod errors;
+mod hosts;
 mod jobs;
 mod life_cycle;
 mod limits;
@@ -33,7 +37,7 @@ fn local(workers: usize) -> Context {
 #[track_caller]
 fn refused<T: Debug>(outcome: Result<T, Error>, kind: ErrorKind, parts: &[&str]) -> String {
     let error = outcome.unwrap_err();
-    let text = error.to_string();
+    let text = format!("{error:?}");
     assert_eq!(error.kind(), kind, "{text}");
     for part in parts {
         assert!(text.contains(part), "{part:?} is not in: {text}");

@@ -115,3 +115,57 @@ fn progress_shows_on_a_terminal_only() {
     let mut lines = screen.rsplit('\r').filter(|line| !line.is_empty());
     assert_eq!(lines.next().unwrap(), " ".repeat(lines.next().unwrap().len()), "{screen:?}");
 }
+
+#[test]
+fn lines_of_workers_and_the_driver_are_not_spliced() {
+    let (succeeded, _, stderr) = run("lines");
+    let workers = (0..20_000).map(|row| format!("<{row} of {}>", row + 1));
+    let driver = (0..20_000).step_by(10).map(|row| format!("[{row} of {}]", row + 1));
+    let (mut expected, mut lines): (Vec<_>, Vec<_>) =
+        (workers.chain(driver).collect(), stderr.lines().collect());
+    expected.sort_unstable();
+    lines.sort_unstable();
+    assert!(
+        succeeded && lines == expected,
+        "{:?}",
+        lines.iter().zip(&expected).find(|(a, b)| a != b)
+    );
+}
+
+#[test]
+fn a_driver_that_holds_standard_error_is_not_hung_by_output_or_warnings() {
+    let (succeeded, _, stderr) = run("locked");
+    assert!(succeeded);
+    assert_eq!([stderr.matches('<').count(), stderr.matches("warning: ").count()], [20_000, 4]);
+}
+
+#[test]
+fn with_no_logger_warnings_reach_standard_error_from_driver_and_workers() {
+    let (succeeded, _, stderr) = run("warnings");
+    let warnings: Vec<_> = stderr.lines().filter(|line| line.starts_with("warning: ")).collect();
+    assert!(succeeded && warnings.len() == 4, "{stderr}");
+    for part in ["`on_driver`", "`on_worker`", "runs again", "did not end cleanly"] {
+        assert!(warnings.iter().any(|warning| warning.contains(part)), "{part}: {stderr}");
+    }
+}
+
+#[test]
+fn a_replacement_has_the_environment_that_the_context_started_with() {
+    let stdout = stdout_of(Command::new(DRIVER).arg("environment").env("OLD", "old"));
+    assert_eq!(stdout, "[Some(\"old\"), None]\n".repeat(2));
+}
+
+#[test]
+fn a_program_that_a_udf_starts_is_no_worker() {
+    assert!(stdout_of(Command::new(DRIVER).arg("nested")).ends_with("[0, 1, 2]\n"));
+}
+
+#[test]
+fn a_program_may_call_init_on_a_thread_of_its_own() {
+    assert!(stdout_of(Command::new(DRIVER).arg("thread")).ends_with("[0, 1, 2]\n"));
+}
+
+#[test]
+fn a_panic_on_a_thread_of_the_driver_fails_the_job_and_no_other() {
+    assert!(stdout_of(Command::new(DRIVER).arg("logger")).contains("the log is full"));
+}

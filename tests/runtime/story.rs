@@ -58,7 +58,7 @@ fn exact_capture_and_the_scoped_block_both_fix_that() {
 fn a_method_ships_the_handle_in_its_struct_and_a_field_does_not() {
     let (transcript, outcome) = run(programs::whole_struct);
     assert_eq!(transcript[1..], ["60", "60"]);
-    let text = outcome.unwrap_err().to_string();
+    let text = format!("{:?}", outcome.unwrap_err());
     assert!(text.starts_with("Task not serializable"), "{text}");
     assert!(text.contains("`model.inner.table`") && text.contains(DESTROYED), "{text}");
 }

@@ -1,5 +1,5 @@
 #[path = "../../examples/soak/jobs.rs"]
-mod soak;
+pub mod soak;
 
 use std::fs::{self, OpenOptions};
 use std::io::Write;

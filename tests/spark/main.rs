@@ -4,6 +4,7 @@
 
 mod boundaries;
 mod broadcasts;
+mod endings;
 mod failures;
 mod manual;
 mod map;
@@ -58,7 +59,7 @@ fn failure_of(frame: &DataFrame) -> Error {
 
 #[track_caller]
 fn assert_mentions(error: &Error, parts: &[&str]) {
-    let text = error.to_string();
+    let text = format!("{error:?}");
     for part in parts {
         assert!(text.contains(part), "`{part}` is not in: {text}");
     }

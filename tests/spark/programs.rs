@@ -1,4 +1,5 @@
 use std::fs;
+use std::time::{Duration, SystemTime};
 
 use udf_runtime::spark_connect::col;
 use udf_runtime::{Context, Error, ErrorKind, SparkOptions, Udf, udf};
@@ -66,4 +67,15 @@ fn a_program_that_cannot_start_says_why_and_how_to_build_one() {
     let error =
         with_program("no-init", b"#!/bin/sh\necho no such library >&2\nexit 127").unwrap_err();
     assert_mentions(&error, &["udf_runtime::init()", "127", "no such library", HOW_TO_BUILD]);
+}
+
+#[test]
+fn a_program_that_is_older_than_one_of_its_sources_is_refused() {
+    let (source, list) = (scratch_file("rates.rs"), scratch_file("stale.d"));
+    fs::write(&list, format!("stale: {}\n", source.replace(' ', "\\ "))).unwrap();
+    let tomorrow = SystemTime::now() + Duration::from_secs(86_400);
+    fs::File::create(&source).unwrap().set_modified(tomorrow).unwrap();
+    let error = with_program("stale", b"never started").unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::OtherBuild, "{error:?}");
+    assert_mentions(&error, &["other sources", "rates.rs has changed", HOW_TO_BUILD]);
 }

@@ -50,7 +50,7 @@ pub fn take_all(expansion: &Expansion, udf: usize, captures: &[&Capture], is_mov
             quote_spanned!(span=> #way.copied(#reference))
         };
         takes.statements.extend(quote_spanned! {span=>
-            #only_if let #way = #private::probe(#reference).__udf_take();
+            #only_if let #way = { use #private::ProbesClosure as _; #private::probe(#reference).__udf_take() };
             #only_if let #borrows = #way.borrow_probe(#reference);
         });
         takes.statements.extend(leaf_or_absent(

@@ -68,7 +68,8 @@ impl ColumnBatch {
         });
     }
 
-    pub(crate) fn finish(self) -> Result<ArrayRef, Error> {
-        self.outcome.and_then(|()| self.results.finish())
+    /// The results, in pieces that Arrow's 32-bit offsets and an engine's buffers can hold.
+    pub(crate) fn finish(self) -> Result<Vec<ArrayRef>, Error> {
+        self.outcome.and_then(|()| self.results.finish(64 << 20))
     }
 }

@@ -2,6 +2,7 @@
 
 use arrow::datatypes::{DataType as Arrow, Field, TimeUnit};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 /// A Rust decimal's type states no scale. These are what the JVM's engines give a `BigDecimal`.
 pub(crate) const PRECISION: u8 = 38;
@@ -31,6 +32,8 @@ pub(crate) enum ColumnType {
     List(Box<ColumnType>),
     Map(Box<ColumnType>, Box<ColumnType>),
     Struct(Vec<(String, ColumnType)>),
+    /// A tuple struct. If serde skips one of its fields, the others move up and the last seems null.
+    MaySkip(Box<ColumnType>),
 }
 
 impl ColumnType {
@@ -38,10 +41,12 @@ impl ColumnType {
     ///
     /// It would round timestamps and decimals, so those are text until the batch is finished. A
     /// field is nullable only if it must be, so one that `Serialize` leaves out is an error.
+    /// Offsets have 64 bits, since the strings of one batch may pass 2 GiB.
     pub(super) fn staged(&self, name: &str) -> Field {
         let data_type = match self {
             ColumnType::Unknown | ColumnType::Null => return Field::new(name, Arrow::Null, true),
             ColumnType::Optional(inner) => return inner.staged(name).with_nullable(true),
+            ColumnType::MaySkip(inner) => return inner.staged(name),
             ColumnType::Boolean => Arrow::Boolean,
             ColumnType::Byte => Arrow::Int8,
             ColumnType::UnsignedByte | ColumnType::Short => Arrow::Int16,
@@ -52,8 +57,8 @@ impl ColumnType {
             ColumnType::Text
             | ColumnType::Timestamp
             | ColumnType::LocalTimestamp
-            | ColumnType::Decimal => Arrow::Utf8,
-            ColumnType::Binary => Arrow::Binary,
+            | ColumnType::Decimal => Arrow::LargeUtf8,
+            ColumnType::Binary => Arrow::LargeBinary,
             ColumnType::Date => Arrow::Date32,
             ColumnType::List(element) => Arrow::List(element.staged("element").into()),
             ColumnType::Map(key, value) => {
@@ -67,15 +72,54 @@ impl ColumnType {
         Field::new(name, data_type, false)
     }
 
-    pub(super) fn is_complete(&self) -> bool {
-        match self {
-            ColumnType::Unknown => false,
-            ColumnType::Optional(inner) | ColumnType::List(inner) => inner.is_complete(),
-            ColumnType::Map(key, value) => key.is_complete() && value.is_complete(),
-            ColumnType::Struct(fields) => {
-                fields.iter().all(|(_, column_type)| column_type.is_complete())
+    /// Whether this type or one inside it passes `test`.
+    pub(super) fn contains(&self, test: fn(&ColumnType) -> bool) -> bool {
+        test(self)
+            || match self {
+                ColumnType::Optional(inner)
+                | ColumnType::MaySkip(inner)
+                | ColumnType::List(inner) => inner.contains(test),
+                ColumnType::Map(key, value) => key.contains(test) || value.contains(test),
+                ColumnType::Struct(fields) => fields.iter().any(|(_, field)| field.contains(test)),
+                _ => false,
             }
-            _ => true,
+    }
+
+    /// Says how `result` writes other fields than this type has. serde_arrow would drop or shift them.
+    pub(super) fn misfit(&self, result: &impl Serialize) -> Option<String> {
+        let mut value = &serde_json::to_value(result).ok()?;
+        while let Some(unwrapped) = value.get("Ok") {
+            value = unwrapped;
+        }
+        value.get("Err").map_or_else(|| self.misfit_in(value), |_| None)
+    }
+
+    fn misfit_in(&self, value: &Value) -> Option<String> {
+        match (value, self) {
+            (_, ColumnType::Optional(inner) | ColumnType::MaySkip(inner)) => inner.misfit_in(value),
+            (Value::Array(items), ColumnType::List(element)) => {
+                items.iter().find_map(|item| element.misfit_in(item))
+            }
+            (Value::Array(items), ColumnType::Struct(fields)) if items.len() != fields.len() => {
+                Some(format!("a tuple writes {} of its {} fields", items.len(), fields.len()))
+            }
+            (Value::Array(items), ColumnType::Struct(fields)) => {
+                items.iter().zip(fields).find_map(|(item, (_, field))| field.misfit_in(item))
+            }
+            (Value::Object(entries), ColumnType::Map(_, values)) => {
+                entries.values().find_map(|value| values.misfit_in(value))
+            }
+            (Value::Object(written), ColumnType::Struct(fields)) => {
+                written.iter().find_map(|(name, value)| {
+                    match fields.iter().find(|(known, _)| known == name) {
+                        Some((_, field)) => field.misfit_in(value),
+                        None => {
+                            Some(format!("it writes the field `{name}`, and reads none so named"))
+                        }
+                    }
+                })
+            }
+            _ => None,
         }
     }
 }

@@ -12,7 +12,6 @@ use serde::de::{
     DeserializeOwned, DeserializeSeed, Deserializer, EnumAccess, Error as _, MapAccess, SeqAccess,
     VariantAccess, Visitor,
 };
-use serde_json::Value;
 
 use super::column_type::ColumnType;
 use super::known;
@@ -37,9 +36,9 @@ impl ColumnType {
             depth: 0,
             is_outermost: true,
         });
-        let cause = match (column_type.is_complete(), sample) {
-            (true, Ok(sample)) => match unread_field(&sample, &column_type) {
-                Some(field) => format!("it writes the field `{field}`, and reads none so named"),
+        let cause = match (!column_type.contains(|part| *part == ColumnType::Unknown), sample) {
+            (true, Ok(sample)) => match column_type.misfit(&sample) {
+                Some(misfit) => misfit,
                 None => return Ok(column_type),
             },
             // A type may refuse the sample, once it has asked for all its parts.
@@ -54,38 +53,6 @@ impl ColumnType {
              or use `Context::map`, which takes any",
         ))
     }
-}
-
-/// A field that `Serialize` writes and the column type lacks, which serde_arrow would drop in silence.
-fn unread_field(sample: &impl Serialize, column_type: &ColumnType) -> Option<String> {
-    fn find(value: &Value, column_type: &ColumnType) -> Option<String> {
-        match (value, column_type) {
-            (_, ColumnType::Optional(inner)) => find(value, inner),
-            (Value::Array(items), ColumnType::List(element)) => find(items.first()?, element),
-            (Value::Array(items), ColumnType::Struct(fields)) => items
-                .iter()
-                .zip(fields)
-                .find_map(|(item, (_, column_type))| find(item, column_type)),
-            (Value::Object(entries), ColumnType::Map(_, column_type)) => {
-                find(entries.values().next()?, column_type)
-            }
-            (Value::Object(written), ColumnType::Struct(fields)) => {
-                written.iter().find_map(|(name, value)| {
-                    let field = fields.iter().find(|(known, _)| known == name);
-                    field.map_or_else(
-                        || Some(name.clone()),
-                        |(_, column_type)| find(value, column_type),
-                    )
-                })
-            }
-            _ => None,
-        }
-    }
-    let mut value = &serde_json::to_value(sample).ok()?;
-    while let Some(unwrapped) = value.get("Ok") {
-        value = unwrapped;
-    }
-    find(value, column_type)
 }
 
 struct Tracer<'a> {
@@ -160,7 +127,6 @@ impl<'de> Deserializer<'de> for Tracer<'_> {
     forward_requests! {
         deserialize_string() => deserialize_str();
         deserialize_unit_struct(_: &str) => deserialize_unit();
-        deserialize_tuple_struct(_: &str, length: usize) => deserialize_tuple(length);
     }
 
     serde::forward_to_deserialize_any! { identifier ignored_any }
@@ -202,6 +168,20 @@ impl<'de> Deserializer<'de> for Tracer<'_> {
             if is_array { list(parts) } else { ColumnType::Struct(names.zip(parts).collect()) }
         };
         self.parts(length, |parts| visitor.visit_seq(parts), assemble)
+    }
+
+    fn deserialize_tuple_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        length: usize,
+        visitor: V,
+    ) -> Traced<V::Value> {
+        let mut inner = ColumnType::Unknown;
+        let value = Tracer { column_type: &mut inner, ..self }.deserialize_tuple(length, visitor);
+        // The builder itself misses a last field that cannot be null.
+        let may_skip = matches!(&inner, ColumnType::Struct(fields) if fields.last().is_some_and(|(_, last)| last.staged("").is_nullable()));
+        *self.column_type = if may_skip { ColumnType::MaySkip(Box::new(inner)) } else { inner };
+        value
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Traced<V::Value> {

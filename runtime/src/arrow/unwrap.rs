@@ -37,7 +37,7 @@ fn text_of<T: Serialize + ?Sized>(error: &T) -> String {
     match serde_json::to_value(error) {
         Ok(serde_json::Value::String(text)) => text,
         Ok(json) => match <Error as serde::Deserialize>::deserialize(&json) {
-            Ok(ours) => ours.to_string(),
+            Ok(ours) => format!("{ours:?}"),
             Err(_) => json.to_string(),
         },
         Err(cause) => format!("(it cannot be shown: {cause})"),

@@ -4,10 +4,14 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, ListArray, MapArray, PrimitiveArray, StructArray, new_empty_array,
+    Array, ArrayRef, AsArray, ListArray, MapArray, PrimitiveArray, StructArray, UInt64Array,
+    new_empty_array,
 };
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::{ArrowPrimitiveType, Decimal128Type, Field, TimestampMicrosecondType};
+use arrow::compute::{cast, take};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Decimal128Type, Field, TimestampMicrosecondType,
+};
 use chrono::{DateTime, NaiveDateTime, Utc};
 use serde::Serialize;
 use serde_arrow::ArrayBuilder;
@@ -20,6 +24,7 @@ pub(super) struct ColumnWriter {
     site: String,
     column_type: ColumnType,
     builder: ArrayBuilder,
+    may_skip: bool,
 }
 
 type AnyError = Box<dyn std::error::Error>;
@@ -29,11 +34,22 @@ impl ColumnWriter {
         let builder =
             ArrayBuilder::from_arrow(&[column_type.staged("result").with_nullable(true).into()]);
         let builder = builder.map_err(|cause| does_not_fit(site, column_type, cause))?;
-        Ok(ColumnWriter { site: site.to_owned(), column_type: column_type.clone(), builder })
+        let may_skip = column_type.contains(|part| matches!(part, ColumnType::MaySkip(_)));
+        Ok(ColumnWriter {
+            may_skip,
+            site: site.to_owned(),
+            column_type: column_type.clone(),
+            builder,
+        })
     }
 
     #[inline]
     pub(super) fn push(&mut self, result: &impl Serialize) -> Result<(), Error> {
+        if self.may_skip
+            && let Some(misfit) = self.column_type.misfit(result)
+        {
+            return Err(does_not_fit(&self.site, &self.column_type, misfit));
+        }
         Unwrapper(&mut self.builder).push(result).map_err(|error| match error {
             PushError::Returned(text) => {
                 Error::new(ErrorKind::Failed, format!("{} returned an error: {text}", self.site))
@@ -42,8 +58,12 @@ impl ColumnWriter {
         })
     }
 
-    pub(super) fn finish(self) -> Result<ArrayRef, Error> {
-        let finish = || finished(&self.builder.into_arrow()?[0], &self.column_type, None);
+    /// Returns the results as one array at least, or as several of about `size` bytes.
+    pub(super) fn finish(self, size: usize) -> Result<Vec<ArrayRef>, Error> {
+        let finish = || -> Result<_, AnyError> {
+            let pieces = split(self.builder.into_arrow()?.remove(0), size)?;
+            pieces.iter().map(|piece| finished(piece, &self.column_type, None)).collect()
+        };
         finish().map_err(|cause| does_not_fit(&self.site, &self.column_type, cause))
     }
 }
@@ -57,6 +77,20 @@ fn does_not_fit(site: &str, column_type: &ColumnType, cause: impl Display) -> Er
         .with_help("change such results in the UDF, as by rounding, or return a `String`")
 }
 
+/// Copies runs of rows, since a slice of a list would keep all of its elements.
+fn split(array: ArrayRef, size: usize) -> Result<Vec<ArrayRef>, AnyError> {
+    let count = array.get_buffer_memory_size().div_ceil(size);
+    if count <= 1 || array.len() <= 1 {
+        return Ok(vec![array]);
+    }
+    let (rows, mut pieces) = (array.len().div_ceil(count), Vec::new());
+    for start in (0..array.len()).step_by(rows) {
+        let indices = UInt64Array::from_iter_values((start as u64..array.len() as u64).take(rows));
+        pieces.extend(split(take(&array, &indices, None)?, size)?);
+    }
+    Ok(pieces)
+}
+
 /// Turns a staged array into the type that the engine was told. `hidden` has the nulls of the structs
 /// around it, under which the builder wrote only placeholders.
 fn finished(
@@ -67,7 +101,7 @@ fn finished(
     let nulls = NullBuffer::union(array.nulls(), hidden);
     let field = |name, array: &ArrayRef| Field::new(name, array.data_type().clone(), true);
     Ok(match column_type {
-        ColumnType::Optional(inner) => finished(array, inner, hidden)?,
+        ColumnType::Optional(inner) | ColumnType::MaySkip(inner) => finished(array, inner, hidden)?,
         ColumnType::Timestamp => {
             let read = |text: &str| microseconds(text.parse()?);
             Arc::new(parsed::<TimestampMicrosecondType>(array, nulls, read)?.with_timezone("UTC"))
@@ -105,6 +139,8 @@ fn finished(
             }
             Arc::new(StructArray::try_new_with_length(fields.into(), arrays, nulls, array.len())?)
         }
+        ColumnType::Text => cast(array, &DataType::Utf8)?,
+        ColumnType::Binary => cast(array, &DataType::Binary)?,
         _ => Arc::clone(array),
     })
 }
@@ -114,7 +150,7 @@ fn parsed<T: ArrowPrimitiveType>(
     nulls: Option<NullBuffer>,
     read: impl Fn(&str) -> Result<T::Native, AnyError>,
 ) -> Result<PrimitiveArray<T>, AnyError> {
-    let texts = texts.as_string::<i32>();
+    let texts = texts.as_string::<i64>();
     let is_present = |index| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(index));
     let value = |index| is_present(index).then(|| read(texts.value(index))).transpose();
     (0..texts.len()).map(value).collect()
@@ -142,4 +178,47 @@ fn unscaled(text: &str) -> Option<i128> {
     let factor = 10_i128.checked_pow((shift + i64::from(SCALE)).try_into().ok()?)?;
     let value = significant.parse::<i128>().ok()?.checked_mul(factor)?;
     (value.unsigned_abs() < 10_u128.pow(PRECISION.into())).then_some(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde::Deserialize;
+
+    use super::*;
+
+    fn written<T: Serialize + for<'de> Deserialize<'de>>(
+        rows: &[T],
+        size: usize,
+    ) -> Result<Vec<ArrayRef>, Error> {
+        let mut writer = ColumnWriter::new("it", &ColumnType::of::<T>("it", &"it")?)?;
+        rows.iter().try_for_each(|row| writer.push(row))?;
+        writer.finish(size)
+    }
+
+    #[test]
+    fn large_results_come_in_pieces_that_add_up_to_the_whole() {
+        let row = |index: usize| {
+            (!index.is_multiple_of(7))
+                .then(|| (vec!["x".repeat(index % 300); 3], vec![index as u8; 50]))
+        };
+        let rows: Vec<_> = (0..2000).map(row).collect();
+        let (whole, pieces) =
+            (written(&rows, usize::MAX).unwrap(), written(&rows, 50_000).unwrap());
+        assert!(whole.len() == 1 && pieces.len() > 10);
+        let pieces: Vec<&dyn Array> = pieces.iter().map(|piece| &**piece).collect();
+        assert_eq!(&arrow::compute::concat(&pieces).unwrap(), &whole[0]);
+        assert_eq!(written::<String>(&[], 1).unwrap()[0].data_type(), &DataType::Utf8);
+    }
+
+    #[test]
+    fn a_skipped_field_of_a_tuple_does_not_shift_the_next() {
+        #[derive(Serialize, Deserialize)]
+        struct Range(#[serde(skip_serializing_if = "Option::is_none")] Option<u32>, Option<u32>);
+        assert!(written(&[Range(Some(1), None)], usize::MAX).is_ok());
+        #[derive(Serialize, Deserialize)]
+        struct Pair(#[serde(skip_serializing_if = "Option::is_none")] Option<u32>, u32);
+        assert!(written(&[Pair(None, 7)], usize::MAX).is_err());
+        assert!(written(&[Range(None, Some(7))], usize::MAX).is_err());
+        assert!(written(&[vec![Range(Some(1), None), Range(None, Some(7))]], usize::MAX).is_err());
+    }
 }

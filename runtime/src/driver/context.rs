@@ -18,7 +18,7 @@ use crate::arrow::ColumnType;
 use crate::error::Error;
 use crate::limits::Limits;
 use crate::shared::{Broadcast, HandleKey, HandleSet};
-use crate::sys::Origin;
+use crate::sys::{Origin, warn};
 use crate::udf::{SentValue, Udf};
 use crate::wire;
 
@@ -38,7 +38,7 @@ use crate::wire;
 /// }
 /// ```
 ///
-/// Threads may share one. Dropping it ends its workers.
+/// Threads may share one. Dropping it ends its workers, as [`close`](Context::close) does.
 #[derive(Debug)]
 pub struct Context(pub(crate) ContextState);
 
@@ -71,7 +71,8 @@ impl Context {
 
     /// Runs `udf` on each row, and returns the results in the order of the rows.
     ///
-    /// If a worker dies, its batch runs again, so the UDF may run twice for a row.
+    /// If a worker dies, its batch runs again, so the UDF may run twice for a row. The workers have
+    /// dropped their copies of the captures by the time that the results are returned.
     ///
     /// # Errors
     ///
@@ -118,6 +119,24 @@ impl Context {
         self.0.metrics.report()
     }
 
+    /// Ends the context. Its workers drop the broadcasts that they hold, and this waits for them.
+    ///
+    /// ```
+    /// let ctx = udf_runtime::Context::in_process()?;
+    /// ctx.close()?;
+    /// # Ok::<(), udf_runtime::Error>(())
+    /// ```
+    ///
+    /// Dropping the context does the same, but can only warn of a failure.
+    ///
+    /// # Errors
+    ///
+    /// If a worker did not end cleanly: it had died, a value's `Drop` panicked, or it took longer
+    /// than [`Limits::shutdown`] and was killed. What it had buffered may then be lost.
+    pub fn close(self) -> Result<(), Error> {
+        self.0.engine.shut_down()
+    }
+
     /// Makes `udf` a SQL function of the engine's session, which behaves as the UDF's column does.
     ///
     /// # Errors
@@ -150,6 +169,8 @@ impl Context {
 
 impl Drop for Context {
     fn drop(&mut self) {
-        self.0.engine.shut_down();
+        if let Err(error) = self.0.engine.shut_down() {
+            warn(format_args!("{error:?}"));
+        }
     }
 }

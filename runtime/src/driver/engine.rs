@@ -30,14 +30,15 @@ pub(crate) trait Engine: Send + Sync {
     /// Says that the job will submit nothing more until one of its tasks is completed.
     fn flush(&self, _: &JobSpec, _time_left: Duration) {}
 
-    /// Drops the job's tasks and its decoded UDFs.
-    fn end_job(&self, job: &JobSpec, cancel: Cancel);
+    /// Drops the job's tasks, and waits until the workers have dropped its captures. `time_left` is
+    /// what remains of the job's time limit.
+    fn end_job(&self, job: &JobSpec, time_left: Duration) -> Result<(), Error>;
 
     /// Has the workers drop their copies of a broadcast, before any task that is submitted later.
     fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error>;
 
-    /// Ends the workers, as the context ends.
-    fn shut_down(&self);
+    /// Has the workers drop what they hold, and waits for that. A second call does nothing.
+    fn shut_down(&self) -> Result<(), Error>;
 
     /// Makes the job's UDF a SQL function.
     #[cfg(feature = "_arrow")]
@@ -61,14 +62,6 @@ pub(crate) struct BatchPolicy {
     pub(crate) first_rows: usize,
     pub(crate) time: Duration,
     pub(crate) bytes: usize,
-}
-
-/// What becomes of a batch that is still running when its job ends.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Cancel {
-    /// It may finish soon, which spares its worker and the broadcasts there.
-    AfterGrace,
-    AtOnce,
 }
 
 /// What the batches of one job share.

@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::context::Context;
-use super::engine::{BatchPolicy, Cancel, Engine, JobSpec, Task};
+use super::engine::{BatchPolicy, Engine, JobSpec, Task};
 use crate::error::Error;
 use crate::limits::Limits;
 use crate::shared::HandleKey;
@@ -22,16 +22,17 @@ impl Engine for Inline {
         let _ = reply.send((spec.first_row, runner.run_on_this_thread(spec, &rows)));
     }
 
-    fn end_job(&self, job: &JobSpec, _: Cancel) {
-        self.0.evict(Eviction::Job(job.id));
+    fn end_job(&self, job: &JobSpec, _: Duration) -> Result<(), Error> {
+        self.0.evict(Eviction::Job(job.id))
     }
 
     fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
-        self.0.evict(Eviction::Broadcast(key));
-        Ok(())
+        self.0.evict(Eviction::Broadcast(key))
     }
 
-    fn shut_down(&self) {}
+    fn shut_down(&self) -> Result<(), Error> {
+        self.0.evict(Eviction::Everything)
+    }
 }
 
 #[test]

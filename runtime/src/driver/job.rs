@@ -12,6 +12,7 @@ use super::state::ContextState;
 use super::stream::Stream;
 use crate::error::Error;
 use crate::udf::Udf;
+use crate::wire::enable_checks;
 
 /// A UDF that is ready to run on a context, from [`Context::job`](crate::Context::job).
 ///
@@ -85,6 +86,7 @@ impl<'ctx, In: Serialize + 'static, Out: DeserializeOwned + 'static> Job<'ctx, I
         &self,
         rows: Rows,
     ) -> Result<Stream<'ctx, Rows::IntoIter, Out>, Error> {
+        enable_checks::<In>();
         let rows = rows.into_iter();
         let total = rows.size_hint().1.filter(|most| *most == rows.size_hint().0);
         let scheduler =

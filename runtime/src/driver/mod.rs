@@ -14,7 +14,7 @@ mod stream;
 pub use context::Context;
 #[cfg(feature = "_arrow")]
 pub(crate) use engine::OutputType;
-pub(crate) use engine::{BatchPolicy, Cancel, Engine, JobSpec, Task};
+pub(crate) use engine::{BatchPolicy, Engine, JobSpec, Task};
 pub use job::Job;
 pub use report::Report;
 pub use stream::Stream;

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
 
-use super::engine::{BatchPolicy, Cancel, JobSpec, Task, TaskResult};
+use super::engine::{BatchPolicy, JobSpec, Task, TaskResult};
 use super::progress::{self, Progress};
 use super::report::Metrics;
 use super::state::ContextState;
 use crate::error::{Error, ErrorKind};
 use crate::shared::HandleSet;
+use crate::sys::warn;
 use crate::udf::AnyUdf;
 use crate::worker::{TaskOutput, TaskSpec};
 
@@ -59,7 +60,7 @@ pub(crate) struct Scheduler<'ctx> {
     started: Instant,
     time_limit: Option<Duration>,
     progress: Option<Progress>,
-    cancel: Cancel,
+    has_ended: bool,
 }
 
 type Encode<'a> = dyn FnMut(&BatchSize) -> Result<EncodedRows, Error> + 'a;
@@ -97,7 +98,7 @@ impl<'ctx> Scheduler<'ctx> {
             started,
             time_limit: options.time_limit,
             progress: progress.flatten(),
-            cancel: Cancel::AfterGrace,
+            has_ended: false,
         })
     }
 
@@ -123,7 +124,7 @@ impl<'ctx> Scheduler<'ctx> {
             } else if let Some(outcome) = self.window.front_mut().and_then(|first| first.1.take()) {
                 return outcome.map(|()| self.window.pop_front().map(|(results, _)| results));
             } else if self.window.is_empty() && !self.has_more_input {
-                return Ok(None);
+                return self.end().map(|()| None);
             } else if time_left.is_zero() {
                 return Err(self.time_out());
             } else {
@@ -195,12 +196,20 @@ impl<'ctx> Scheduler<'ctx> {
         self.rows_per_batch = by_time.min(by_size).clamp(1, most as u128) as usize;
     }
 
+    fn end(&mut self) -> Result<(), Error> {
+        self.has_ended = true;
+        log::debug!("job {} ended: {}", self.job.id, self.job.metrics.report());
+        self.context.engine.end_job(&self.job, self.time_left()).map_err(|cause| {
+            let message = format!("the captures of {} were not dropped cleanly", self.job.site);
+            Error::new(cause.kind(), message).with_cause(cause)
+        })
+    }
+
     fn time_left(&self) -> Duration {
         self.time_limit.map_or(Duration::MAX, |limit| limit.saturating_sub(self.started.elapsed()))
     }
 
-    fn time_out(&mut self) -> Error {
-        self.cancel = Cancel::AtOnce;
+    fn time_out(&self) -> Error {
         let (site, limit) = (self.job.site, self.time_limit.unwrap_or_default());
         let waiting = self.window.front().map_or(self.rows_sent, |first| first.0.first_row);
         let message = format!(
@@ -213,7 +222,10 @@ impl<'ctx> Scheduler<'ctx> {
 
 impl Drop for Scheduler<'_> {
     fn drop(&mut self) {
-        self.context.engine.end_job(&self.job, self.cancel);
-        log::debug!("job {} ended: {}", self.job.id, self.job.metrics.report());
+        if !self.has_ended
+            && let Err(error) = self.end()
+        {
+            warn(format_args!("{error:?}"));
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Encodes a job's rows and decodes its results, on the caller's thread.
 
+use std::any::TypeId;
 use std::fmt::{self, Debug};
 use std::iter::{Fuse, FusedIterator};
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use crate::error::Error;
 use crate::shared::HandleSet;
 use crate::sys::huge_pages;
 use crate::udf::{SentValue, Site};
-use crate::wire::{Decoder, WireError, read_rows, write_rows};
+use crate::wire::{Decoder, WireError, check_rows, read_rows, write_rows};
 
 /// A batch leaves after this long, so that slow input does not hold back the rows before it.
 const LONGEST_FILL: Duration = Duration::from_millis(50);
@@ -40,11 +41,23 @@ pub struct Stream<'ctx, Rows, Out> {
     scheduler: Option<Scheduler<'ctx>>,
     rows: Fuse<Rows>,
     ready: std::vec::IntoIter<Out>,
+    /// [`decode`], which needs a bound that the stream's public impls lack.
+    decode: Decode<Out>,
 }
 
+type Decode<Out> = fn(&'static Site, &EncodedRows, &mut Vec<Out>) -> Result<(), Error>;
+
 impl<'ctx, Rows: Iterator<Item: Serialize>, Out: DeserializeOwned> Stream<'ctx, Rows, Out> {
-    pub(crate) fn new(scheduler: Scheduler<'ctx>, rows: Rows) -> Self {
-        Stream { scheduler: Some(scheduler), rows: rows.fuse(), ready: Vec::new().into_iter() }
+    pub(crate) fn new(scheduler: Scheduler<'ctx>, rows: Rows) -> Self
+    where
+        Out: 'static,
+    {
+        Stream {
+            scheduler: Some(scheduler),
+            rows: rows.fuse(),
+            ready: Vec::new().into_iter(),
+            decode,
+        }
     }
 
     pub(crate) fn into_vec(mut self) -> Result<Vec<Out>, Error> {
@@ -65,7 +78,7 @@ impl<'ctx, Rows: Iterator<Item: Serialize>, Out: DeserializeOwned> Stream<'ctx, 
         let Some(finished) = scheduler.next(&mut |size| encode(&mut self.rows, size))? else {
             return Ok(false);
         };
-        decode(scheduler.job.site, &finished, results)?;
+        (self.decode)(scheduler.job.site, &finished, results)?;
         self.scheduler = Some(scheduler);
         Ok(true)
     }
@@ -105,7 +118,7 @@ fn encode(
     Ok(EncodedRows { first_row, bytes, count, handles })
 }
 
-fn decode<Out: DeserializeOwned>(
+fn decode<Out: DeserializeOwned + 'static>(
     site: &'static Site,
     batch: &EncodedRows,
     results: &mut Vec<Out>,
@@ -121,10 +134,18 @@ fn decode<Out: DeserializeOwned>(
         while rows.remaining() > 0 {
             results.push(rows.next_row()?);
         }
-        decoder.finish().map(drop)
+        let is_inexact = decoder.is_inexact;
+        decoder.finish().map(|_| is_inexact)
     };
-    decode_all().map_err(|error| {
-        SentValue::Result(site, batch.first_row + results.len() - before).cannot_be_read(&error)
+    let checked = match decode_all() {
+        Ok(false) => Ok(()),
+        Ok(true) => check_rows(&batch.bytes, TypeId::of::<Out>(), &mut |check| {
+            results[before..].iter().for_each(|result| check(result))
+        }),
+        Err(error) => Err((results.len() - before, error)),
+    };
+    checked.map_err(|(index, error)| {
+        SentValue::Result(site, batch.first_row + index).cannot_be_read(&error)
     })
 }
 

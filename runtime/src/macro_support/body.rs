@@ -22,7 +22,7 @@ enum Work<'a, P: Parameter, Out> {
 
 /// Runs the user's closure. The one around it is `Fn`, and saying so twice would double an error.
 #[inline(always)]
-pub fn run<P: Receivable, Out: Output>(
+pub fn run<P: Receivable, Out: Output + 'static>(
     run: Run<P, Out>,
     mut closure: impl for<'a> FnMut(P::Argument<'a>) -> Out,
 ) {

@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::udf::Unpacker;
@@ -32,9 +32,9 @@ impl<'de, T: Deserialize<'de>> HasOnlyOwnedFields<'de> for T {}
 /// A capture that is a value.
 pub struct Owned<T>(pub(super) T);
 
-impl<T: for<'de> HasOnlyOwnedFields<'de> + 'static> Unpack for Owned<T> {
+impl<T: for<'de> HasOnlyOwnedFields<'de> + Serialize + 'static> Unpack for Owned<T> {
     fn unpack(unpacker: &mut Unpacker) -> Result<Self, Error> {
-        unpacker.next().map(Owned)
+        unpacker.next::<T, T>().map(Owned)
     }
 }
 
@@ -57,10 +57,13 @@ pub struct Borrowed<T: ToOwned + ?Sized>(pub(super) T::Owned);
 
 impl<T> Unpack for Borrowed<T>
 where
-    T: ToOwned<Owned: for<'de> HasOnlyOwnedFields<'de> + Send + Sync> + ?Sized + 'static,
+    T: ToOwned<Owned: for<'de> HasOnlyOwnedFields<'de> + Send + Sync>
+        + Serialize
+        + ?Sized
+        + 'static,
 {
     fn unpack(unpacker: &mut Unpacker) -> Result<Self, Error> {
-        unpacker.next().map(Borrowed)
+        unpacker.next::<T, T::Owned>().map(Borrowed)
     }
 }
 

@@ -6,6 +6,7 @@ mod captures;
 mod define;
 mod patterns;
 mod take;
+mod take_special;
 
 pub use std::ops::Deref;
 pub use std::option::Option::{self, None, Some};
@@ -16,7 +17,7 @@ pub use borrows::refuse_borrow;
 pub use captures::{Absent, HasOnlyOwnedFields};
 pub use define::{Signature, captures_nothing};
 pub use patterns::{ByMove, binding_mode, never};
-pub use take::probe;
+pub use take_special::{ProbesClosure, probe};
 
 pub use crate::udf::{
     ByValue, Bytes, CapturedPlace, Lent, Optional, Output, Parameter, Site, Text, shippable,

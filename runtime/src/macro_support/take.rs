@@ -1,12 +1,13 @@
 //! Takes each capture in the way that suits its type, or says why none does.
 //!
-//! `probe(&place).__udf_take()` picks by method lookup: it tries the inherent methods of
-//! `Probe<&T>`, then follows `Deref` to [`ValueProbe`]. That chain ends in the place's own type,
-//! so a type that is not known yet is an error, and is never guessed to be a reference.
+//! `probe(&place).__udf_take()` picks by method lookup. After the cases in `take_special`, it tries
+//! the inherent methods of `Probe<&T>`, then follows `Deref` to [`ValueProbe`]. That chain ends in
+//! the place's own type, so a type that is not known yet is an error, and is never guessed.
 //!
-//! `copied` and `moved` return a projection of the trait that they need. When a type lacks the trait the
-//! result has no type, and rustc says nothing more about this UDF. With a single impl rustc would
-//! take its associated type on trust, so these traits have a second, for [`Decoy`], that never holds.
+//! `copied` and `moved` return a projection of the trait that they need. When a type lacks the
+//! trait the result has no type, and rustc says nothing more about this UDF. With a single impl
+//! rustc would take its associated type on trust, so these traits have a second, for [`Decoy`],
+//! that never holds.
 //!
 //! They ask for `Deserialize<'static>`. That a capture borrows nothing is asked once, by `define`.
 //! The borrow checker quotes the line of a `'static` bound, so those lines carry the fix.
@@ -19,12 +20,8 @@ use serde::{Deserialize, Serialize};
 use super::borrows::{BorrowProbe, Decoy};
 use super::captures::{Borrowed, Owned};
 
-pub struct Probe<T: ?Sized>(PhantomData<T>);
+pub struct Probe<T: ?Sized>(pub(super) PhantomData<T>);
 pub struct ValueProbe<T: ?Sized>(PhantomData<T>);
-
-pub fn probe<T: ?Sized>(_: &T) -> Probe<T> {
-    Probe(PhantomData)
-}
 
 impl<T: ?Sized> Deref for Probe<T> {
     type Target = ValueProbe<T>;

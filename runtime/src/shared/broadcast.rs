@@ -12,7 +12,7 @@ use super::handles::{AnyValue, BroadcastState, DriverCopy, Evict, HandleKey, Han
 use super::resolve::resolve_handle;
 use crate::error::{Error, ErrorKind};
 use crate::sys::lock;
-use crate::wire::{self, WireError};
+use crate::wire::{self, WireError, check_value, enable_checks};
 
 /// A handle to a read-only value that each worker fetches once, however many UDFs and jobs use it.
 ///
@@ -114,6 +114,7 @@ impl<T> Broadcast<T> {
     where
         T: Serialize + Send + Sync + 'static,
     {
+        enable_checks::<T>();
         let made_at = Location::caller();
         log::debug!("made {key} at {made_at}, of {} bytes", snapshot.len());
         let driver = DriverCopy {
@@ -168,8 +169,10 @@ impl<'de, T: DeserializeOwned + Send + Sync + 'static> Deserialize<'de> for Broa
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (context, id) = Deserialize::deserialize(deserializer)?;
         let key = HandleKey { context, id };
-        let decode =
-            |bytes: &[u8]| wire::decode::<T>(bytes).map(|value| Arc::new(value) as AnyValue);
+        let decode = |bytes: &[u8]| {
+            wire::decode_checked::<T>(bytes, |sent, value| check_value(sent, value))
+                .map(|value| Arc::new(value) as AnyValue)
+        };
         let found = resolve_handle(key, decode).and_then(|state| {
             let value = Arc::clone(&state.value).downcast().map_err(|_| {
                 let message = format!("{key} does not hold a `{}`", type_name::<T>());

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::thread::LocalKey;
 
 use crate::error::{Error, ErrorKind};
-use crate::sys::{Global, lock};
+use crate::sys::{Global, lock, warn};
 use crate::wire::WireError;
 
 /// The wire form of a handle. The context's token is random, so no other context takes it.
@@ -131,7 +131,7 @@ impl Drop for BroadcastState {
             if self.destroyed_at.get().is_none()
                 && let Err(error) = self.evict_on_workers()
             {
-                log::warn!("the workers may keep their copies of {}: {error}", self.key);
+                warn(format_args!("the workers may not have dropped {}: {error:?}", self.key));
             }
         }
     }

@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+use std::any::Any;
 use std::arch::asm;
 
 #[cfg(not(all(
@@ -13,9 +14,9 @@ use std::arch::asm;
 )))]
 compile_error!("udf-runtime supports Linux, FreeBSD, macOS and Windows, on x86-64 and AArch64");
 
-/// A type that stands for one instance of a UDF.
+/// A type that stands for one instance of something generic, such as a UDF.
 pub(crate) trait Linked {
-    type Description;
+    type Description: Any;
     fn describe() -> Self::Description;
 }
 
@@ -55,29 +56,26 @@ macro_rules! data {
 /// Enters `T` in the table of any program that has a call to this function.
 #[inline(always)]
 pub(crate) fn link<T: Linked>() -> fn() -> T::Description {
-    fn describe<T: Linked>() -> T::Description {
-        T::describe()
+    fn describe<T: Linked>() -> Box<dyn Any> {
+        Box::new(T::describe())
     }
     // SAFETY: the assembly does nothing when it runs. It adds a pointer to a data section.
     unsafe { in_section!(".quad {}", sym describe::<T>) };
-    describe::<T>
+    T::describe
 }
 
-/// The function of each type that was linked.
-///
-/// # Safety
-///
-/// `D` must be the [`Linked::Description`] of every one of them.
-pub(crate) unsafe fn linked<D>() -> impl Iterator<Item = fn() -> D> {
+/// The descriptions of type `D` in this program. One may come several times.
+pub(crate) fn linked<D: Any>() -> impl Iterator<Item = D> {
     // SAFETY: as in `link`. The null entry makes the section exist in a program with no UDF.
     unsafe { in_section!(".quad 0") };
     let (start, stop) = bounds();
     let addresses = (start.expose_provenance()..stop.addr()).step_by(size_of::<fn()>());
     // SAFETY: the linker put the section between the bounds. It holds only aligned pointers to
     // instances of `describe`, and zeros.
-    addresses.filter_map(|address| unsafe {
-        std::ptr::with_exposed_provenance::<Option<fn() -> D>>(address).read_volatile()
-    })
+    let entries = addresses.filter_map(|address| unsafe {
+        std::ptr::with_exposed_provenance::<Option<fn() -> Box<dyn Any>>>(address).read_volatile()
+    });
+    entries.filter_map(|describe| describe().downcast().ok().map(|description| *description))
 }
 
 #[cfg(not(target_os = "windows"))]

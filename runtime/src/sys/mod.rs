@@ -5,9 +5,12 @@ mod global;
 pub(crate) mod huge_pages;
 pub(crate) mod link_section;
 pub(crate) mod pipes;
+mod stdio;
 mod sync;
+pub(crate) mod threads;
 
 pub(crate) use global::{Global, Origin};
 pub(crate) use link_section::Linked;
 pub(crate) use pipes::WorkerPipes;
+pub(crate) use stdio::{Destination, print_whole, warn};
 pub(crate) use sync::lock;

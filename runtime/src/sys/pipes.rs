@@ -7,10 +7,12 @@
 
 use std::io::{self, PipeReader, PipeWriter};
 use std::process::{Child, Command};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use system::{exit_at_once, is_same_file, keep_program_name};
 
-/// In a worker, holds the numbers of the three pipes. The name of a remote engine may follow them.
+/// In a worker, holds the numbers of the three pipes, the identity of the last, the id of the process
+/// that started the worker, and the name of its engine. Commas separate them.
 const PIPES: &str = "UDF_RUNTIME_WORKER";
 
 pub(crate) struct WorkerPipes {
@@ -19,29 +21,43 @@ pub(crate) struct WorkerPipes {
     pub(crate) lifeline: PipeReader,
 }
 
-pub(crate) fn spawn(mut command: Command, pipes: WorkerPipes) -> io::Result<Child> {
+pub(crate) fn spawn(mut command: Command, pipes: WorkerPipes, engine: &str) -> io::Result<Child> {
     let pipes: [system::Pipe; 3] =
         [pipes.requests.into(), pipes.replies.into(), pipes.lifeline.into()];
-    command.env(PIPES, pipes.each_ref().map(|pipe| system::number(pipe).to_string()).join(","));
+    let [requests, replies, lifeline] = pipes.each_ref().map(system::number);
+    let (identity, parent) = (system::identity(lifeline).unwrap_or_default(), std::process::id());
+    command.env(PIPES, format!("{requests},{replies},{lifeline},{identity},{parent},{engine}"));
     system::spawn(command, &pipes)
 }
 
-/// The worker's pipes, and the name of the engine that started it. `None` on the driver.
-pub(crate) fn inherited() -> Option<(io::Result<WorkerPipes>, String)> {
-    let numbers = std::env::var(PIPES).ok()?;
-    // SAFETY: `init` is called first in `main`, before another thread can read the environment.
-    // The variable must go, or a program that a UDF starts would take itself for a worker.
-    unsafe { std::env::remove_var(PIPES) };
-    let mut numbers = numbers.split(',');
-    let mut next = || {
-        let number = numbers.next().and_then(|number| number.parse().ok());
-        system::adopt(number.ok_or_else(|| io::Error::other(format!("{PIPES} is malformed")))?)
+/// The worker's pipes, and the name of the engine that started it. `None` on the driver, and on
+/// every call but the first.
+pub(crate) fn inherited() -> Option<io::Result<(WorkerPipes, String)>> {
+    static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+    let variable = std::env::var(PIPES).ok().filter(|_| !IS_TAKEN.swap(true, Ordering::Relaxed))?;
+    let parse = || {
+        let [requests, replies, lifeline, identity, parent, engine] =
+            variable.split(',').collect::<Vec<_>>()[..]
+        else {
+            return None;
+        };
+        let numbers = [requests.parse().ok()?, replies.parse().ok()?, lifeline.parse().ok()?];
+        Some((numbers, identity.parse().ok()?, parent.parse().ok()?, engine))
     };
-    let mut adopt_all = || {
-        let (requests, replies, lifeline) = (next()?.into(), next()?.into(), next()?.into());
-        Ok(WorkerPipes { requests, replies, lifeline })
+    let Some(([requests, replies, lifeline], identity, parent, engine)) = parse() else {
+        return Some(Err(io::Error::other(format!("{PIPES} is malformed"))));
     };
-    Some((adopt_all(), numbers.next().unwrap_or_default().to_owned()))
+    let adopt_all = || {
+        if system::identity(lifeline).unwrap_or_default() != identity {
+            return Err(io::Error::other("its pipes were closed before `init`"));
+        }
+        let (requests, replies) = (system::adopt(requests)?.into(), system::adopt(replies)?.into());
+        Ok((
+            WorkerPipes { requests, replies, lifeline: system::adopt(lifeline)?.into() },
+            engine.to_owned(),
+        ))
+    };
+    system::is_for_this_process(lifeline, identity, parent).then(adopt_all)
 }
 
 #[cfg(unix)]
@@ -71,6 +87,22 @@ mod system {
             command.pre_exec(move || numbers.iter().try_for_each(|number| set_flags(*number, 0)))
         };
         command.spawn()
+    }
+
+    /// Tells one pipe from any other. `None` if nothing is open under that number.
+    pub(super) fn identity(number: RawFd) -> Option<u64> {
+        let mut status = std::mem::MaybeUninit::<libc::stat>::uninit();
+        // SAFETY: `fstat` fills `status` if it succeeds, and fails on a descriptor that is not open.
+        unsafe {
+            (libc::fstat(number, status.as_mut_ptr()) == 0)
+                .then(|| status.assume_init().st_ino as _)
+        }
+    }
+
+    /// A program that a UDF starts inherits the variable, which cannot be removed soundly once other
+    /// threads run. But it inherits no pipe, and is not the driver's child.
+    pub(super) fn is_for_this_process(lifeline: RawFd, stated: u64, parent: u32) -> bool {
+        identity(lifeline) == Some(stated) || std::os::unix::process::parent_id() == parent
     }
 
     pub(super) fn adopt(number: RawFd) -> io::Result<Pipe> {
@@ -134,6 +166,17 @@ mod system {
             |flags| pipes.iter().try_for_each(|pipe| set_flags(pipe.as_raw_handle(), flags));
         let child = set_all(HANDLE_FLAG_INHERIT).and_then(|()| command.spawn());
         set_all(0).and(child)
+    }
+
+    pub(super) fn identity(_: usize) -> Option<u64> {
+        None
+    }
+
+    /// Removes the variable, or a program that a UDF starts would take itself for a worker.
+    pub(super) fn is_for_this_process(_: usize, _: u64, _: u32) -> bool {
+        // SAFETY: on Windows this is always sound, whatever other threads do.
+        unsafe { std::env::remove_var(super::PIPES) };
+        true
     }
 
     pub(super) fn adopt(number: usize) -> io::Result<Pipe> {

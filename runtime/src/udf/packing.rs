@@ -1,11 +1,14 @@
 //! Encodes and decodes a UDF's captures, one after the other.
 
-use serde::{Deserialize, Serialize};
+use std::borrow::Borrow;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::sent_value::SentValue;
 use super::site::{CapturedPlace, Site};
 use crate::error::{Error, ErrorKind};
-use crate::wire::{self, WireError, WireErrorKind};
+use crate::wire::{self, WireError, WireErrorKind, compare_values};
 
 /// The capture that kept a UDF from being shipped.
 pub(crate) type CaptureError = (&'static CapturedPlace, WireError);
@@ -74,9 +77,15 @@ impl<'a> Unpacker<'a> {
         if self.bytes.is_empty() { Ok(()) } else { Err(self.miscounted()) }
     }
 
-    pub(crate) fn next<T: for<'de> Deserialize<'de>>(&mut self) -> Result<T, Error> {
+    /// Reads a capture that was written as a `Sent`.
+    pub(crate) fn next<Sent: Serialize + ?Sized, T: DeserializeOwned + Borrow<Sent>>(
+        &mut self,
+    ) -> Result<T, Error> {
         let place = self.places.split_off_first().ok_or_else(|| self.miscounted())?;
-        wire::decode_from(&mut self.bytes)
+        let check = |sent: &[u8], value: &T| {
+            compare_values(sent, &wire::encode(value.borrow(), usize::MAX)?)
+        };
+        wire::decode_from(&mut self.bytes, check)
             .map_err(|error| SentValue::Capture(self.site, place).cannot_be_read(&error))
     }
 

@@ -18,6 +18,7 @@ pub trait Parameter: 'static {
     type Argument<'a>;
 
     fn hold(owned: Self::Owned) -> Self::Slot<'static>;
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned;
     /// Called once for each slot.
     fn lend<'a>(slot: &'a mut Self::Slot<'_>) -> Self::Argument<'a>;
 }
@@ -59,6 +60,10 @@ impl<T: 'static> Parameter for ByValue<T> {
     type Slot<'de> = OwnedSlot<T>;
     type Argument<'a> = T;
 
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+        slot.0.expect("a slot that was not lent is full")
+    }
+
     #[inline(always)]
     fn hold(owned: T) -> OwnedSlot<T> {
         OwnedSlot(Some(owned))
@@ -77,6 +82,10 @@ impl<T: ToOwned + ?Sized + 'static> Parameter for Lent<T> {
     type Owned = T::Owned;
     type Slot<'de> = T::Owned;
     type Argument<'a> = &'a T;
+
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+        slot
+    }
 
     #[inline(always)]
     fn hold(owned: T::Owned) -> T::Owned {
@@ -101,6 +110,10 @@ impl Parameter for Text {
     type Slot<'de> = LentText<'de>;
     type Argument<'a> = &'a str;
 
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+        slot.0.into_owned()
+    }
+
     #[inline(always)]
     fn hold(owned: String) -> LentText<'static> {
         LentText(Cow::Owned(owned))
@@ -119,6 +132,10 @@ impl Parameter for Bytes {
     type Owned = Vec<u8>;
     type Slot<'de> = LentBytes<'de>;
     type Argument<'a> = &'a [u8];
+
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+        slot.0.into_owned()
+    }
 
     #[inline(always)]
     fn hold(owned: Vec<u8>) -> LentBytes<'static> {
@@ -139,6 +156,10 @@ impl<P: Parameter> Parameter for Optional<P> {
     type Slot<'de> = Option<P::Slot<'de>>;
     type Argument<'a> = Option<P::Argument<'a>>;
 
+    fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+        slot.map(P::into_owned)
+    }
+
     #[inline(always)]
     fn hold(owned: Self::Owned) -> Self::Slot<'static> {
         owned.map(P::hold)
@@ -156,6 +177,10 @@ macro_rules! tuples {
             type Owned = ($($name::Owned,)*);
             type Slot<'de> = ($($name::Slot<'de>,)*);
             type Argument<'a> = ($($name::Argument<'a>,)*);
+
+            fn into_owned(slot: Self::Slot<'_>) -> Self::Owned {
+                ($($name::into_owned(slot.$index),)*)
+            }
 
             #[inline(always)]
             fn hold(owned: Self::Owned) -> Self::Slot<'static> {

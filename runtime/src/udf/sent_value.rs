@@ -49,6 +49,10 @@ impl SentValue {
             WireErrorKind::TooDeep | WireErrorKind::TooLarge => {
                 Error::new(ErrorKind::NotSerializable, message)
             }
+            WireErrorKind::Changed => Error::new(ErrorKind::NotSerializable, message).with_help(
+                "its `Deserialize` must give back what its `Serialize` writes: look for a serde \
+                 attribute that applies to one of them only, or for untagged variants that overlap",
+            ),
             WireErrorKind::Refused(_) => Error::new(ErrorKind::NotSerializable, message)
                 .with_help("its `Deserialize` must accept what its `Serialize` writes"),
         }

@@ -7,6 +7,7 @@ use super::table::AnyUdf;
 use crate::error::Error;
 use crate::limits::ByteSize;
 use crate::shared::HandleSet;
+use crate::sys::warn;
 
 /// A UDF in its wire form.
 pub(crate) struct SerializedUdf {
@@ -44,15 +45,10 @@ impl SerializedUdf {
         {
             let (site, name, total, size) =
                 (entry.site, place.name, ByteSize(total), ByteSize(size));
-            let warning = format!(
+            warn(format_args!(
                 "{site} ships {total} with every job, {size} of it in `{name}`; \
                  a broadcast is sent only once"
-            );
-            // A program with no logger should still hear of it.
-            if log::max_level() == log::LevelFilter::Off {
-                eprintln!("warning: {warning}");
-            }
-            log::warn!("{warning}");
+            ));
         }
     }
 }

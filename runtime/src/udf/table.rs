@@ -97,11 +97,9 @@ struct Table {
 
 static TABLE: Global<LazyLock<RwLock<Table>>> = Global::new(LazyLock::new(read_section));
 
-#[expect(unsafe_code)]
 fn read_section() -> RwLock<Table> {
     // An instance is linked once for each place into which it was inlined.
-    // SAFETY: only `define` links a type, and it gives a `Description`.
-    let linked = unsafe { link_section::linked::<Description>() }.map(|describe| describe());
+    let linked = link_section::linked::<Description>();
     let distinct: HashMap<_, _> =
         linked.map(|description| (description.instance, description)).collect();
     let mut counts = HashMap::new();

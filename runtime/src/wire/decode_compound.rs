@@ -1,5 +1,9 @@
 //! Hands the parts of sequences, maps, structs and enums to a visitor.
 
+use std::any::type_name;
+use std::marker::PhantomData;
+use std::mem;
+
 use serde::de::value::BorrowedStrDeserializer;
 use serde::de::{
     self, Deserialize, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess,
@@ -54,6 +58,16 @@ impl<'a, 'de> Elements<'a, 'de> {
     pub(crate) fn next_row<T: Deserialize<'de>>(&mut self) -> WireResult<T> {
         let tag = self.next_tag()?;
         self.decoder.outermost(tag, self.level)
+    }
+
+    /// Whether this or an earlier element may have changed.
+    #[inline(always)]
+    pub(crate) fn is_inexact(&self) -> bool {
+        self.decoder.is_inexact
+    }
+
+    pub(super) fn next_value(&mut self) -> WireResult<ValueReader<'_, 'de>> {
+        Ok(ValueReader { tag: self.next_tag()?, decoder: self.decoder, level: self.level })
     }
 
     pub(super) fn take_all_as_bytes(&mut self) -> Option<&'de [u8]> {
@@ -232,17 +246,27 @@ impl<'de> SeqAccess<'de> for Fields<'_, 'de, &'static [&'static str]> {
     }
 }
 
-impl<'a, 'de> Fields<'a, 'de, Vec<&'de str>> {
+/// The names of a struct that is read by name.
+pub(super) struct ByName<'de> {
+    /// Those that are left of what the writer had, last first.
+    written: Vec<&'de str>,
+    /// What the reader expects, aliases included, until that has been checked.
+    expected: &'static [&'static str],
+}
+
+impl<'a, 'de> Fields<'a, 'de, ByName<'de>> {
     #[inline(never)]
     pub(super) fn visit_by_name<V: Visitor<'de>>(
         whole: ValueReader<'a, 'de>,
         last: NameId,
+        expected: &'static [&'static str],
         visitor: V,
     ) -> WireResult<V::Value> {
         let mut fields = Self::begin(whole, last)?;
+        fields.names.expected = expected;
         let value = visitor.visit_map(&mut fields)?;
         fields.pass_skipped();
-        all_read(fields.names.len(), value)
+        all_read(fields.names.written.len(), value)
     }
 
     fn begin(
@@ -251,29 +275,73 @@ impl<'a, 'de> Fields<'a, 'de, Vec<&'de str>> {
     ) -> WireResult<Self> {
         let level = level.deeper()?;
         decoder.claim_parts(names::find(&decoder.names, last)?.count)?;
-        Ok(Fields { names: names::backwards(&decoder.names, last).collect(), decoder, level })
+        decoder.is_inexact = true;
+        let written = names::backwards(&decoder.names, last).collect();
+        Ok(Fields { names: ByName { written, expected: &[] }, decoder, level })
+    }
+
+    /// Refuses a field that is read but never written, as under `skip_serializing`. Encoding the value
+    /// again would not show that loss.
+    ///
+    /// `Key` is the enum that serde derives for the fields, which tells a field from an alias. A
+    /// hand-written `Serialize` may leave out a field that has its default, so it is trusted.
+    fn check_all_are_written<Key: Deserialize<'de>>(&mut self) -> WireResult<()> {
+        let (expected, written) = (mem::take(&mut self.names.expected), &self.names.written);
+        let field = |name: &'de str| {
+            Key::deserialize(BorrowedStrDeserializer::<WireError>::new(name))
+                .ok()
+                .as_ref()
+                .map(mem::discriminant)
+        };
+        let is_written = |name| {
+            written.contains(&name) || written.iter().any(|other| field(other) == field(name))
+        };
+        match expected.iter().find(|name| !is_written(name)) {
+            Some(missing) if type_name::<Key>().ends_with("::__Field") => Err(never_written(
+                missing,
+                written.iter().find(|name| !expected.contains(name)).copied(),
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn pass_skipped(&mut self) {
         while let Some(rest) = self.decoder.rest.strip_prefix(&[Tag::SKIPPED.0])
-            && self.names.pop().is_some()
+            && self.names.written.pop().is_some()
         {
             self.decoder.rest = rest;
         }
     }
 }
 
-impl<'de> MapAccess<'de> for Fields<'_, 'de, Vec<&'de str>> {
+#[cold]
+fn never_written(missing: &str, unread: Option<&str>) -> WireError {
+    let refused = |why| de::Error::custom(format_args!("missing field `{missing}`: {why}"));
+    match unread {
+        Some(name) => WireError::in_part(
+            refused("it is written and read under different names"),
+            Step::Field(name),
+        ),
+        None => refused("it is never written; if it should not be sent, mark it `#[serde(skip)]`"),
+    }
+}
+
+impl<'de> MapAccess<'de> for Fields<'_, 'de, ByName<'de>> {
     type Error = WireError;
+
+    fn next_key<K: Deserialize<'de>>(&mut self) -> WireResult<Option<K>> {
+        self.check_all_are_written::<K>()?;
+        self.next_key_seed(PhantomData)
+    }
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> WireResult<Option<K::Value>> {
         self.pass_skipped();
-        let name = self.names.last();
+        let name = self.names.written.last();
         name.map(|name| seed.deserialize(BorrowedStrDeserializer::new(name))).transpose()
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> WireResult<V::Value> {
-        let name = self.names.pop().unwrap_or_default();
+        let name = self.names.written.pop().unwrap_or_default();
         seed.deserialize(self.decoder.value(self.level)?)
             .map_err(|error| error.in_part(Step::Field(name)))
     }
@@ -289,13 +357,17 @@ impl<'de> Variant<'_, 'de> {
     #[inline]
     pub(super) fn visit<V: Visitor<'de>>(
         value: ValueReader<'_, 'de>,
+        variants: &'static [&'static str],
         visitor: V,
     ) -> WireResult<V::Value> {
         let ValueReader { decoder, tag, level } = value;
         let (name, tag) = match tag {
-            Tag::UNIT_VARIANT => (decoder.name()?.1.text, Tag::UNIT),
-            Tag::VARIANT => (decoder.name()?.1.text, decoder.tag()?),
-            Tag::STR => (take_str(&mut decoder.rest)?, Tag::UNIT),
+            Tag::UNIT_VARIANT => (decoder.variant(variants)?, Tag::UNIT),
+            Tag::VARIANT => (decoder.variant(variants)?, decoder.tag()?),
+            Tag::STR => {
+                decoder.is_inexact = true;
+                (take_str(&mut decoder.rest)?, Tag::UNIT)
+            }
             other => return Err(unexpected(other, &visitor)),
         };
         visitor.visit_enum(Variant { name, content: ValueReader { decoder, tag, level } })

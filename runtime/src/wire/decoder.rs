@@ -18,6 +18,8 @@ pub(crate) struct Decoder<'de> {
     /// The input from the table of names on, and what follows the table.
     table: Option<(&'de [u8], &'de [u8])>,
     struct_mode: StructMode,
+    /// Whether a value may have changed, so that it needs the check in `round_trip`.
+    pub(crate) is_inexact: bool,
     _base: StackBase,
 }
 
@@ -38,6 +40,7 @@ impl<'de> Decoder<'de> {
             names: Vec::new(),
             table: None,
             struct_mode: StructMode::NoneYet,
+            is_inexact: false,
             _base: StackBase::mark(),
         }
     }
@@ -99,6 +102,17 @@ impl<'de> Decoder<'de> {
         Ok(ValueReader { decoder: self, tag, level })
     }
 
+    /// Goes back to a value that has been read before.
+    pub(super) fn seek(
+        &mut self,
+        start: &'de [u8],
+        tag: Tag,
+        level: Level,
+    ) -> ValueReader<'_, 'de> {
+        (self.rest, self.parts_left) = (start, start.len());
+        ValueReader { decoder: self, tag, level }
+    }
+
     #[inline(always)]
     pub(super) fn scalar<T: Scalar>(&mut self) -> WireResult<T> {
         scalars::read(&mut self.rest)
@@ -137,6 +151,23 @@ impl<'de> Decoder<'de> {
             self.table = Some((table, after));
         }
         self.scalar().map(NameId::from_le_bytes)
+    }
+
+    /// Reads a variant's name, which should stand where the writer had it among `variants`.
+    #[inline(always)]
+    pub(super) fn variant(&mut self, variants: &'static [&'static str]) -> WireResult<&'de str> {
+        let (id, &Name { text, variant_of, .. }) = self.name()?;
+        if !std::ptr::eq(variant_of, variants) {
+            self.compare_variant(id, variants);
+        }
+        Ok(text)
+    }
+
+    #[cold]
+    fn compare_variant(&mut self, id: NameId, variants: &'static [&'static str]) {
+        let name = &mut self.names[usize::from(id)];
+        self.is_inexact |= variants.get(usize::from(name.variant_index)) != Some(&name.text);
+        name.variant_of = variants;
     }
 
     /// Whether the fields that end in `last` are `expected`, and may be read by position.

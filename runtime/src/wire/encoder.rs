@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::buffer::Buffer;
 use super::depth::{Level, StackBase};
 use super::error::{MAX_DEPTH, WireResult};
-use super::names::{NO_NAME, NameGroup, NameWriter, TABLE_FOLLOWS};
+use super::names::{NameGroup, NameWriter, TABLE_FOLLOWS};
 use super::scalars::{self, Scalar};
 use super::tag::Tag;
 
@@ -31,7 +31,10 @@ impl Encoder {
     }
 
     /// Appends `value`, or nothing if it has an error.
-    pub(super) fn whole_value(mut self, value: &impl Serialize) -> (Vec<u8>, WireResult<()>) {
+    pub(super) fn whole_value(
+        mut self,
+        value: &(impl Serialize + ?Sized),
+    ) -> (Vec<u8>, WireResult<()>) {
         let mut write = || {
             Level::TOP.check()?;
             let at = self.start;
@@ -132,11 +135,14 @@ impl<'a> ValueWriter<'a> {
 
     /// Writes `tag` and a variant's name, and is ready for its content.
     #[inline(always)]
-    pub(super) fn variant(self, tag: Tag, name: &'static str) -> WireResult<ValueWriter<'a>> {
+    pub(super) fn variant(
+        self,
+        tag: Tag,
+        index: u32,
+        name: &'static str,
+    ) -> WireResult<ValueWriter<'a>> {
         let at = self.encoder.begin_named(self.at, tag)?;
-        let mut group = NameGroup::after(NO_NAME);
-        group.push(name);
-        let id = self.encoder.names.id(name, group)?;
+        let id = self.encoder.names.id(name, NameGroup::variant(name, index))?;
         self.encoder.buffer.fill_in(at, id.to_le_bytes());
         Ok(self.encoder.value(at, self.level))
     }

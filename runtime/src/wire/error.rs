@@ -28,6 +28,8 @@ pub(crate) enum WireErrorKind {
     Malformed(&'static str),
     TooLarge,
     TooDeep,
+    /// The decoded value is not the one that was encoded.
+    Changed,
     /// A handle or a UDF inside the value failed.
     Runtime(Error),
 }
@@ -121,12 +123,15 @@ impl Display for WireError {
         match self.kind() {
             WireErrorKind::Refused(message) => formatter.write_str(message),
             WireErrorKind::Malformed(how) => write!(formatter, "the encoding is malformed: {how}"),
+            WireErrorKind::Changed => {
+                formatter.write_str("it would arrive as another value than was sent")
+            }
             WireErrorKind::TooLarge => formatter.write_str("it is larger than the limit"),
             WireErrorKind::TooDeep => write!(
                 formatter,
                 "it nests too deeply (past {MAX_DEPTH} levels or 1 MiB of stack), or has a cycle"
             ),
-            WireErrorKind::Runtime(error) => error.fmt(formatter),
+            WireErrorKind::Runtime(error) => write!(formatter, "{error:?}"),
         }
     }
 }

@@ -10,6 +10,7 @@
 //! value.
 
 mod buffer;
+mod compare;
 mod decode_compound;
 mod decoder;
 mod depth;
@@ -20,47 +21,19 @@ mod error;
 mod forward;
 mod lent_bytes;
 mod names;
+mod round_trip;
 mod rows;
 mod scalars;
 mod serializer;
 mod tag;
+mod values;
 
+pub(crate) use compare::compare_values;
 pub(crate) use decoder::Decoder;
-pub(crate) use error::{WireError, WireErrorKind, WireResult};
+pub(crate) use error::{WireError, WireErrorKind};
 #[cfg(feature = "_arrow")]
 pub(crate) use forward::forward_requests;
 pub(crate) use lent_bytes::LentBytes;
+pub(crate) use round_trip::{check_rows, check_value, enable_checks};
 pub(crate) use rows::{read_rows, write_rows};
-
-use serde::{Deserialize, Serialize};
-
-use self::encoder::Encoder;
-
-/// Appends `value` to `bytes`, unless it takes more than `limit` bytes.
-pub(crate) fn encode_into(
-    bytes: &mut Vec<u8>,
-    value: &impl Serialize,
-    limit: usize,
-) -> WireResult<()> {
-    let outcome;
-    (*bytes, outcome) = Encoder::new(std::mem::take(bytes), limit).whole_value(value);
-    outcome
-}
-
-pub(crate) fn encode(value: &impl Serialize, limit: usize) -> WireResult<Vec<u8>> {
-    let mut bytes = Vec::new();
-    encode_into(&mut bytes, value, limit).map(|()| bytes)
-}
-
-/// Takes one value off the front of `bytes`.
-pub(crate) fn decode_from<'de, T: Deserialize<'de>>(bytes: &mut &'de [u8]) -> WireResult<T> {
-    let mut decoder = Decoder::new(bytes);
-    let value = decoder.whole_value()?;
-    *bytes = decoder.finish()?;
-    Ok(value)
-}
-
-pub(crate) fn decode<'de, T: Deserialize<'de>>(mut bytes: &'de [u8]) -> WireResult<T> {
-    let value = decode_from(&mut bytes)?;
-    if bytes.is_empty() { Ok(value) } else { Err(WireError::malformed("bytes follow the value")) }
-}
+pub(crate) use values::{decode, decode_checked, decode_from, encode, encode_into};

@@ -28,12 +28,24 @@ pub(super) struct NameGroup {
     names: [&'static str; GROUP],
     count: usize,
     before: NameId,
+    /// For a variant, its index in its enum.
+    variant_index: u16,
 }
 
 impl NameGroup {
     #[inline(always)]
     pub(super) fn after(before: NameId) -> NameGroup {
         NameGroup { before, ..NameGroup::default() }
+    }
+
+    #[inline(always)]
+    pub(super) fn variant(name: &'static str, index: u32) -> NameGroup {
+        NameGroup {
+            names: [name, "", "", ""],
+            count: 1,
+            before: NO_NAME,
+            variant_index: index as u16,
+        }
     }
 
     #[inline(always)]
@@ -50,7 +62,7 @@ impl NameGroup {
 
     /// Compares addresses, and no text.
     #[inline(always)]
-    fn is(&self, NameGroup { names: [a, b, c, d], count, before }: NameGroup) -> bool {
+    fn is(&self, NameGroup { names: [a, b, c, d], count, before, .. }: NameGroup) -> bool {
         (self.count == count && self.before == before)
             && (count < 1 || ptr::eq(self.names[0], a))
             && (count < 2 || ptr::eq(self.names[1], b))
@@ -62,7 +74,7 @@ impl NameGroup {
 #[derive(Default)]
 pub(super) struct NameWriter {
     /// The first has the id 1.
-    entries: Vec<(NameId, &'static str)>,
+    entries: Vec<(NameId, &'static str, u16)>,
     /// Made at the first name, as is `recent`.
     ids: Option<HashMap<(NameId, &'static str), NameId>>,
     /// The ids of some groups' last names, which spares hashing their text.
@@ -104,7 +116,7 @@ impl NameWriter {
             let entry = (id, *name);
             id = *self.ids.get_or_insert_default().entry(entry).or_insert(next);
             if id == next {
-                self.entries.push(entry);
+                self.entries.push((entry.0, name, group.variant_index));
             }
         }
         (*known, *known_id) = (group, id);
@@ -113,8 +125,9 @@ impl NameWriter {
 
     pub(super) fn write_table(&self, bytes: &mut Vec<u8>) {
         scalars::append(bytes, self.entries.len());
-        for (before, name) in &self.entries {
+        for (before, name, variant_index) in &self.entries {
             scalars::append(bytes, *before);
+            scalars::append(bytes, *variant_index);
             scalars::append(bytes, name.len());
             bytes.extend_from_slice(name.as_bytes());
         }
@@ -131,15 +144,26 @@ pub(super) struct Name<'de> {
     pub(super) count: usize,
     /// The list of fields that those names were last found to equal.
     pub(super) equals: *const [&'static str],
+    pub(super) variant_index: u16,
+    /// The list of variants that this name was last compared with.
+    pub(super) variant_of: *const [&'static str],
 }
 
 /// Takes the table off the front of `bytes`.
 pub(super) fn read_table<'de>(bytes: &mut &'de [u8]) -> WireResult<Vec<Name<'de>>> {
-    let mut names = vec![Name { text: "", before: NO_NAME, count: 0, equals: NO_FIELDS }];
+    let name = |text, before, count, variant_index| Name {
+        text,
+        before,
+        count,
+        equals: NO_FIELDS,
+        variant_index,
+        variant_of: NO_FIELDS,
+    };
+    let mut names = vec![name("", NO_NAME, 0, 0)];
     for _ in 0..scalars::read::<NameId>(bytes)? {
-        let before: NameId = scalars::read(bytes)?;
+        let (before, variant_index) = (scalars::read(bytes)?, scalars::read(bytes)?);
         let count = find(&names, before)?.count + 1;
-        names.push(Name { text: take_str(bytes)?, before, count, equals: NO_FIELDS });
+        names.push(name(take_str(bytes)?, before, count, variant_index));
     }
     Ok(names)
 }

@@ -77,8 +77,8 @@ impl<'a> Serializer for PackedWriter<'a> {
     }
 
     #[inline]
-    fn serialize_unit_variant(self, _: Name, _: u32, variant: Name) -> WireResult<Written> {
-        self.unpack().variant(Tag::UNIT_VARIANT, variant).map(ValueWriter::end)
+    fn serialize_unit_variant(self, _: Name, index: u32, variant: Name) -> WireResult<Written> {
+        self.unpack().variant(Tag::UNIT_VARIANT, index, variant).map(ValueWriter::end)
     }
 
     #[inline]
@@ -93,7 +93,7 @@ impl<'a> Serializer for PackedWriter<'a> {
     fn serialize_newtype_variant<T>(
         self,
         _: Name,
-        _: u32,
+        index: u32,
         name: Name,
         value: &T,
     ) -> WireResult<Written>
@@ -101,7 +101,7 @@ impl<'a> Serializer for PackedWriter<'a> {
         T: Serialize + ?Sized,
     {
         self.unpack()
-            .variant(Tag::VARIANT, name)?
+            .variant(Tag::VARIANT, index, name)?
             .nested(value)
             .map_err(|error| error.in_part(Step::Member(0)))
     }
@@ -135,11 +135,11 @@ impl<'a> Serializer for PackedWriter<'a> {
     fn serialize_tuple_variant(
         self,
         _: Name,
-        _: u32,
+        index: u32,
         variant: Name,
         length: usize,
     ) -> WireResult<SeqWriter<'a>> {
-        self.unpack().variant(Tag::VARIANT, variant)?.pack().serialize_tuple(length)
+        self.unpack().variant(Tag::VARIANT, index, variant)?.pack().serialize_tuple(length)
     }
 
     #[inline]
@@ -156,11 +156,11 @@ impl<'a> Serializer for PackedWriter<'a> {
     fn serialize_struct_variant(
         self,
         _: Name,
-        _: u32,
+        index: u32,
         variant: Name,
         _: usize,
     ) -> WireResult<StructWriter<'a>> {
-        StructWriter::begin(self.unpack().variant(Tag::VARIANT, variant)?, variant)
+        StructWriter::begin(self.unpack().variant(Tag::VARIANT, index, variant)?, variant)
     }
 
     // `is_human_readable` stays true. serde says so itself when it reads a value back from the

@@ -1,8 +1,10 @@
 //! What a worker has decoded, so that it decodes each UDF and broadcast once.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::process::panicked;
 use super::task::Eviction;
 use crate::error::Error;
 use crate::shared::{BroadcastState, HandleKey, HandleSet};
@@ -21,15 +23,20 @@ pub(crate) struct DecodedUdf {
 }
 
 impl WorkerCache {
-    pub(crate) fn evict(&self, eviction: Eviction) {
+    /// Drops the values, all of them even if one's `Drop` panics, which is the error.
+    pub(crate) fn evict(&self, eviction: Eviction) -> Result<(), Error> {
         match eviction {
             Eviction::Job(job) => self.udfs.remove(|id, _| id == job),
             // Whatever holds a handle to the broadcast would keep it in memory, so that goes too.
             Eviction::Broadcast(key) => {
-                self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key)));
-                self.broadcasts.remove(|id, state| {
+                let udfs =
+                    self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key)));
+                udfs.and(self.broadcasts.remove(|id, state| {
                     id == key || state.is_some_and(|state| state.nested.contains(key))
-                });
+                }))
+            }
+            Eviction::Everything => {
+                self.udfs.remove(|_, _| true).and(self.broadcasts.remove(|_, _| true))
             }
         }
     }
@@ -62,11 +69,11 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
             return Ok(value.clone());
         }
         let loaded =
-            load().inspect_err(|_| self.remove(|id, value| id == key && value.is_none()))?;
+            load().inspect_err(|_| drop(self.remove(|id, value| id == key && value.is_none())))?;
         Ok(slot.value.get_or_init(|| loaded).clone())
     }
 
-    fn remove(&self, is_removed: impl Fn(K, Option<&V>) -> bool) {
+    fn remove(&self, is_removed: impl Fn(K, Option<&V>) -> bool) -> Result<(), Error> {
         // A value's `Drop` is the user's code, so it runs after the lock is released.
         let mut removed = Vec::new();
         lock(&self.0).retain(|key, slot| {
@@ -74,5 +81,13 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
             removed.extend(goes.then(|| Arc::clone(slot)));
             !goes
         });
+        let mut outcome = Ok(());
+        for slot in removed {
+            let dropped = catch_unwind(AssertUnwindSafe(|| drop(slot)));
+            outcome = outcome.and(
+                dropped.map_err(|payload| panicked("a value's `Drop` on a worker", &*payload)),
+            );
+        }
+        outcome
     }
 }

@@ -10,9 +10,14 @@ use crate::error::{Error, ErrorKind};
 use crate::sys::pipes;
 
 /// Nothing is ever written to the lifeline. It closes when the driver ends, however that ends.
-pub(crate) fn watch_lifeline(mut lifeline: PipeReader) -> io::Result<()> {
+/// The process then calls `linger`, and exits.
+pub(crate) fn watch_lifeline(
+    mut lifeline: PipeReader,
+    linger: impl FnOnce() + Send + 'static,
+) -> io::Result<()> {
     let watch = move || {
         let _ = io::copy(&mut lifeline, &mut io::sink());
+        linger();
         pipes::exit_at_once()
     };
     thread::Builder::new().name("udf-lifeline".into()).spawn(watch).map(drop)

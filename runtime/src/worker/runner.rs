@@ -1,12 +1,13 @@
 //! Runs tasks, and fetches what they need.
 
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use super::cache::{DecodedUdf, WorkerCache};
 use super::process::panicked;
-use super::task::{Resource, ResourceSource, TaskOutput, TaskSpec};
+use super::task::{Eviction, Resource, ResourceSource, TaskOutput, TaskSpec};
 use crate::error::Error;
 use crate::shared::{
     BroadcastState, Decode, HandleKey, HandleSet, PROCESS_RESOLVER, Resolver, THREAD_RESOLVER,
@@ -39,6 +40,11 @@ impl TaskRunner {
         let runner = TaskRunner { cache: Arc::default(), source };
         PROCESS_RESOLVER.get_or_init(|| Arc::new(runner.clone()));
         runner
+    }
+
+    /// Drops all that a worker process holds, once `ending` has ended its work. Returns what to exit with.
+    pub(crate) fn finish(&self, ending: io::Error) -> io::Error {
+        self.cache.evict(Eviction::Everything).map_or_else(io::Error::other, |()| ending)
     }
 
     pub(crate) fn run_on_this_thread(

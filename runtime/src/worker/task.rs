@@ -34,6 +34,7 @@ pub(crate) enum Resource {
 pub(crate) enum Eviction {
     Job(u64),
     Broadcast(HandleKey),
+    Everything,
 }
 
 /// Where a worker gets the bytes that it lacks.

@@ -5,6 +5,7 @@ mod pool;
 mod process;
 mod protocol;
 mod serve;
+mod slots;
 mod thread;
 
 use std::num::NonZero;
@@ -26,13 +27,13 @@ impl Context {
         Context::local_with(workers, Limits::default())
     }
 
-    /// [`Context::local`], with other size limits.
+    /// [`Context::local`], with other limits.
     ///
     /// # Errors
     ///
     /// As [`Context::local`].
     pub fn local_with(workers: usize, limits: Limits) -> Result<Context, Error> {
-        Ok(Context::new(process::start_pool(workers)?, limits))
+        Ok(Context::new(process::start_pool(workers, limits.shutdown)?, limits))
     }
 
     /// Starts a worker thread for each core. Everything still goes through serialization.
@@ -46,13 +47,13 @@ impl Context {
         Context::in_process_with(Limits::default())
     }
 
-    /// [`Context::in_process`], with other size limits.
+    /// [`Context::in_process`], with other limits.
     ///
     /// # Errors
     ///
     /// As [`Context::in_process`].
     pub fn in_process_with(limits: Limits) -> Result<Context, Error> {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        Ok(Context::new(thread::start_pool(cores)?, limits))
+        Ok(Context::new(thread::start_pool(cores, limits.shutdown)?, limits))
     }
 }

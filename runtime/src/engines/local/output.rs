@@ -1,28 +1,23 @@
 //! Passes on what a worker prints, and keeps the end of it for an error message.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read};
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use crate::sys::lock;
+use crate::sys::{Destination, lock, print_whole};
 
+/// The engine's name in a worker that is a test binary.
+pub(super) const IN_TEST: &str = "local-test";
 /// In a test's worker, this line ends what the harness prints.
 pub(super) const TEST_STARTED: &str = "udf-runtime: the worker has started";
 
+const LONGEST_LINE: usize = 1 << 20;
 const KEPT: usize = 64 << 10;
 const SHOWN: usize = 2048;
 /// A process that the UDF started may keep the pipe open, so its end is not awaited for ever.
 const DRAIN_TIME: Duration = Duration::from_secs(1);
-
-#[derive(Clone, Copy)]
-pub(super) enum Destination {
-    Stderr,
-    /// The harness captures only what goes through `print!` and `eprint!`.
-    TestStderr,
-    TestStdout,
-}
 
 pub(super) struct OutputRelay {
     tail: Arc<Mutex<Vec<u8>>>,
@@ -38,7 +33,7 @@ impl OutputRelay {
         let relay = OutputRelay { tail: Arc::default(), ended };
         let tail = Arc::clone(&relay.tail);
         thread::Builder::new().name("udf-output".into()).spawn(move || {
-            let _ = relay_output(BufReader::new(pipe), to, &tail);
+            let _ = relay_output(BufReader::with_capacity(KEPT, pipe), to, &tail);
             drop(sender);
         })?;
         Ok(relay)
@@ -64,27 +59,37 @@ fn is_stack_frame(line: &str) -> bool {
         || line.starts_with("             at ")
 }
 
+/// Passes on whole lines, so that two workers' lines are not spliced.
 fn relay_output(mut pipe: impl BufRead, to: Destination, tail: &Mutex<Vec<u8>>) -> io::Result<()> {
-    if let Destination::TestStdout = to {
+    if to == Destination::CapturedStdout {
         (&mut pipe).split(b'\n').map_while(Result::ok).find(|line| line == TEST_STARTED.as_bytes());
     }
+    let mut unprinted = Vec::new();
     loop {
         let chunk = match pipe.fill_buf() {
-            Ok([]) => return Ok(()),
             Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
             chunk => chunk?,
         };
-        match to {
-            // With nowhere to write, the pipe must still be drained.
-            Destination::Stderr => drop(io::stderr().write_all(chunk)),
-            Destination::TestStderr => eprint!("{}", String::from_utf8_lossy(chunk)),
-            Destination::TestStdout => print!("{}", String::from_utf8_lossy(chunk)),
-        }
+        let length = chunk.len();
+        let line_end = chunk.iter().rposition(|byte| matches!(byte, b'\n' | b'\r'));
+        unprinted.extend_from_slice(chunk);
         let mut tail = lock(tail);
         tail.extend_from_slice(chunk);
         let excess = tail.len().saturating_sub(KEPT);
         tail.drain(..excess);
-        let length = chunk.len();
+        drop(tail);
         pipe.consume(length);
+
+        let whole = match line_end {
+            Some(position) => unprinted.len() - length + position + 1,
+            None if length == 0 || unprinted.len() > LONGEST_LINE => unprinted.len(),
+            None => 0,
+        };
+        if whole > 0 {
+            print_whole(to, unprinted.drain(..whole).collect());
+        }
+        if length == 0 {
+            return Ok(());
+        }
     }
 }

@@ -7,12 +7,13 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::output::{Destination, OutputRelay};
-use super::pool::{KillHandle, Pool, Worker, WorkerFactory, WorkerLost};
+use super::output::{IN_TEST, OutputRelay};
+use super::pool::Pool;
 use super::protocol::{self, Connection, ToDriver, ToWorker};
+use super::slots::{KillHandle, STDERR_FOLLOWS, Worker, WorkerFactory, WorkerLost};
 use crate::driver::{Engine, Task};
 use crate::error::{Error, ErrorKind};
-use crate::sys::{WorkerPipes, build_id, lock, pipes};
+use crate::sys::{Destination, WorkerPipes, build_id, lock, pipes};
 use crate::worker::{Eviction, Launch, ResourceSource, TaskOutput};
 
 /// How long a new worker has to reach `init`.
@@ -21,12 +22,12 @@ const START_TIME: Duration = Duration::from_secs(30);
 const EXIT_TIME: Duration = Duration::from_secs(2);
 const MOST_WORKERS: usize = 4096;
 
-pub(super) fn start_pool(count: usize) -> Result<Arc<dyn Engine>, Error> {
+pub(super) fn start_pool(count: usize, shutdown: Duration) -> Result<Arc<dyn Engine>, Error> {
     if !(1..=MOST_WORKERS).contains(&count) {
         let message = format!("a context needs from 1 to {MOST_WORKERS} workers, not {count}");
         return Err(Error::new(ErrorKind::Usage, message).with_help("one for each core is usual"));
     }
-    Ok(Pool::start(Box::new(Launch::new()?), count)?)
+    Pool::start(Box::new(Launch::new()?), count, shutdown)
 }
 
 impl WorkerFactory for Launch {
@@ -58,15 +59,19 @@ impl Process {
         command.stdin(Stdio::null()).stderr(Stdio::piped());
         command.stdout(if is_test { Stdio::piped() } else { Stdio::inherit() });
 
-        let mut child = pipes::spawn(command, WorkerPipes { requests, replies, lifeline })?;
+        let mut child = pipes::spawn(
+            command,
+            WorkerPipes { requests, replies, lifeline },
+            if is_test { IN_TEST } else { "local" },
+        )?;
         let (stderr, stdout) = (child.stderr.take(), child.stdout.take());
         let child = Arc::new(Mutex::new(child));
         let connection = Some(Connection(BufReader::new(from_worker), to_worker));
         let mut process = Process { child, connection, _lifeline, stderr: None, stdout: None };
-        let errors = if is_test { Destination::TestStderr } else { Destination::Stderr };
+        let errors = if is_test { Destination::CapturedStderr } else { Destination::Stderr };
         process.stderr = stderr.map(|pipe| OutputRelay::start(pipe, errors)).transpose()?;
         process.stdout =
-            stdout.map(|pipe| OutputRelay::start(pipe, Destination::TestStdout)).transpose()?;
+            stdout.map(|pipe| OutputRelay::start(pipe, Destination::CapturedStdout)).transpose()?;
         Ok(process)
     }
 
@@ -119,32 +124,53 @@ impl Process {
                     let message = format!("{} failed: {panic}", task.job.site);
                     return Ok(Err(Error::new(ErrorKind::Panicked, message)));
                 }
-                ToDriver::Hello(_) => return Err(protocol::garbled()),
+                ToDriver::Hello(_) | ToDriver::Evicted(_) => return Err(protocol::garbled()),
+            }
+        }
+    }
+
+    fn await_eviction(&mut self, eviction: Eviction) -> io::Result<Result<(), Error>> {
+        let connection = self.connection()?;
+        connection.send(&ToWorker::Evict(eviction), &[])?;
+        loop {
+            match connection.receive()?.0 {
+                ToDriver::Evicted(outcome) => return Ok(outcome),
+                ToDriver::Aborting(panic) => return Ok(Err(panic)),
+                ToDriver::Fetch(_) => {
+                    let refusal =
+                        Error::new(ErrorKind::Usage, "a worker fetches nothing between jobs");
+                    connection.send(&ToWorker::Fetched(Err(refusal)), &[])?;
+                }
+                ToDriver::Hello(_) | ToDriver::Finished(_) => return Err(protocol::garbled()),
             }
         }
     }
 
     /// Ends the worker if it has not ended, and says how it did.
     fn end(&mut self) -> String {
-        self.connection = None;
-        let how = match self.reap() {
+        let how = match self.reap(EXIT_TIME) {
             Ok(status) => format!("the worker ended with {status}"),
             Err(error) => format!("the worker ended, and its status is unknown: {error}"),
         };
         self.stdout.take().as_ref().map(OutputRelay::finish);
         match self.stderr.take().as_ref().map(OutputRelay::finish).filter(|tail| !tail.is_empty()) {
-            Some(tail) => format!("{how}; the end of its standard error:\n{tail}"),
+            Some(tail) => format!("{how}{STDERR_FOLLOWS}{tail}"),
             None => how,
         }
     }
 
-    fn reap(&self) -> io::Result<ExitStatus> {
+    /// Tells the worker to exit, and kills it after `limit`.
+    fn reap(&mut self, limit: Duration) -> io::Result<ExitStatus> {
+        self.connection = None;
         let started = Instant::now();
-        while started.elapsed() < EXIT_TIME {
+        while started.elapsed() < limit {
             if let Some(status) = lock(&self.child).try_wait()? {
                 return Ok(status);
             }
-            thread::sleep((started.elapsed() / 4).max(Duration::from_micros(100)));
+            thread::sleep(
+                (started.elapsed() / 4)
+                    .clamp(Duration::from_micros(100), Duration::from_millis(20)),
+            );
         }
         let mut child = lock(&self.child);
         child.kill()?;
@@ -157,9 +183,19 @@ impl Worker for Process {
         self.exchange(task).map_err(|_| WorkerLost(self.end()))
     }
 
-    fn evict(&mut self, eviction: Eviction) {
-        // A dead worker holds nothing, and is replaced before the next batch.
-        let _ = self.connection().and_then(|worker| worker.send(&ToWorker::Evict(eviction), &[]));
+    fn evict(&mut self, eviction: Eviction) -> Result<(), Error> {
+        // A dead worker holds nothing. Its death is reported at the next batch, or at the end.
+        self.await_eviction(eviction).unwrap_or_else(|_| {
+            let _ = self.reap(EXIT_TIME);
+            Ok(())
+        })
+    }
+
+    /// The pool kills a worker that takes too long.
+    fn close(&mut self) -> Result<(), Error> {
+        let is_clean = self.reap(Duration::MAX).is_ok_and(|status| status.success());
+        let how = self.end();
+        if is_clean { Ok(()) } else { Err(Error::new(ErrorKind::Worker, how)) }
     }
 
     fn is_alive(&mut self) -> bool {

@@ -29,6 +29,8 @@ pub(super) enum ToDriver {
     Fetch(Resource),
     /// Has the time that the rows took. The payload is the results.
     Finished(Result<Duration, Error>),
+    /// The reply to [`ToWorker::Evict`].
+    Evicted(Result<(), Error>),
     /// A panic is about to abort the worker.
     Aborting(Error),
 }

@@ -4,27 +4,30 @@ use std::convert::Infallible;
 use std::io::{self, BufReader, Write};
 use std::sync::{Arc, Mutex};
 
-use super::output;
+use super::output::{IN_TEST, TEST_STARTED};
 use super::protocol::{self, Connection, ToDriver, ToWorker};
 use crate::error::{Error, ErrorKind};
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::worker::{
-    Resource, ResourceSource, TaskOutput, TaskRunner, launch, locate_panics, panicked,
-    watch_lifeline,
+    Resource, ResourceSource, TaskOutput, TaskRunner, locate_panics, panicked, watch_lifeline,
 };
 
-pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
+pub(crate) fn serve(pipes: WorkerPipes, engine: &str) -> io::Result<Infallible> {
     let WorkerPipes { requests, replies, lifeline } = pipes;
-    watch_lifeline(lifeline)?;
-    if launch::test_name().is_some() {
-        writeln!(io::stdout(), "\n{}", output::TEST_STARTED)?;
+    watch_lifeline(lifeline, || {})?;
+    if engine == IN_TEST {
+        writeln!(io::stdout(), "\n{TEST_STARTED}")?;
     }
     let driver = Arc::new(Mutex::new(Connection(BufReader::new(requests), replies)));
     report_panics(Arc::clone(&driver));
     let runner = TaskRunner::for_process(driver.clone());
-    lock(&driver).send(&ToDriver::Hello(build_id::own()), &[])?;
+    answer_requests(&driver, &runner).map_err(|ending| runner.finish(ending))
+}
+
+fn answer_requests(driver: &Mutex<Connection>, runner: &TaskRunner) -> io::Result<Infallible> {
+    lock(driver).send(&ToDriver::Hello(build_id::own()), &[])?;
     loop {
-        let (message, rows) = lock(&driver).receive()?;
+        let (message, rows) = lock(driver).receive()?;
         match message {
             ToWorker::Run(spec) => {
                 let (time, results) = match runner.run(spec, &rows) {
@@ -32,9 +35,13 @@ pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
                     Err(error) => (Err(error), Vec::new()),
                 };
                 let _ = io::stdout().flush();
-                lock(&driver).send(&ToDriver::Finished(time), &results)?;
+                lock(driver).send(&ToDriver::Finished(time), &results)?;
             }
-            ToWorker::Evict(eviction) => runner.cache.evict(eviction),
+            ToWorker::Evict(eviction) => {
+                let outcome = runner.cache.evict(eviction);
+                let _ = io::stdout().flush();
+                lock(driver).send(&ToDriver::Evicted(outcome), &[])?;
+            }
             ToWorker::Fetched(_) => return Err(protocol::garbled()),
         }
     }

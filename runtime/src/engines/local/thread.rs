@@ -1,14 +1,16 @@
 //! Workers that are threads of the driver, and share one copy of each broadcast.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::pool::{KillHandle, Pool, Worker, WorkerFactory, WorkerLost};
+use super::pool::Pool;
+use super::slots::{KillHandle, Worker, WorkerFactory, WorkerLost};
 use crate::driver::{Engine, JobSpec, Task};
 use crate::error::Error;
 use crate::worker::{Eviction, TaskOutput, TaskRunner, WorkerCache};
 
-pub(super) fn start_pool(count: usize) -> Result<Arc<dyn Engine>, Error> {
-    Ok(Pool::start(Box::new(Thread::default()), count)?)
+pub(super) fn start_pool(count: usize, shutdown: Duration) -> Result<Arc<dyn Engine>, Error> {
+    Pool::start(Box::new(Thread::default()), count, shutdown)
 }
 
 #[derive(Clone, Default)]
@@ -19,8 +21,8 @@ impl WorkerFactory for Thread {
         Ok(Box::new(self.clone()))
     }
 
-    fn evict_everywhere(&self, eviction: Eviction) {
-        self.0.evict(eviction);
+    fn shared_cache(&self) -> Option<&WorkerCache> {
+        Some(&self.0)
     }
 }
 
@@ -31,7 +33,13 @@ impl Worker for Thread {
         Ok(runner.run_on_this_thread(task.spec, &task.rows))
     }
 
-    fn evict(&mut self, _: Eviction) {}
+    fn evict(&mut self, eviction: Eviction) -> Result<(), Error> {
+        self.0.evict(eviction)
+    }
+
+    fn close(&mut self) -> Result<(), Error> {
+        self.0.evict(Eviction::Everything)
+    }
 
     fn is_alive(&mut self) -> bool {
         true

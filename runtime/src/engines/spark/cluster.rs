@@ -1,17 +1,21 @@
 //! A session whose executors are known to run the program.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use arrow::array::AsArray;
+use arrow::compute::cast;
+use arrow::datatypes::DataType as ArrowType;
 use spark_connect::udf::eval_type::SQL_SCALAR_ARROW_ITER_UDF;
 use spark_connect::udf::{CommonInlineUserDefinedFunctionExpression as Function, PythonUDFPayload};
 use spark_connect::{Column, DataType, Expression, SparkSession, col};
 
-use super::protocol::{self, TaskDescription};
+use super::protocol::{self, Released, TaskDescription, TaskKind};
 use super::session::Session;
-use super::{failure, files, pickle};
+use super::{failure, files, pickle, sources};
 use crate::error::{Error, ErrorKind};
 use crate::sys::{build_id, lock};
 use crate::worker::Launch;
@@ -46,6 +50,8 @@ impl Cluster {
         let path = path.map_err(|error| unreadable(Path::new("this program"), &error))?;
         let build = File::open(&path).and_then(build_id::hash_of);
         let build = build.map_err(|error| unreadable(&path, &error))?;
+
+        program.map_or(Ok(()), sources::check_sources)?;
 
         let session = Session::of(spark);
         let shim = files::shim_module(crc32fast::hash(SHIM.as_bytes()));
@@ -88,6 +94,35 @@ impl Cluster {
         Ok(Function::new(name.to_owned(), true, arguments, payload))
     }
 
+    /// Has the workers drop a context's broadcasts.
+    ///
+    /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this runs a
+    /// task on every core, again and again, until no new worker answers.
+    pub(super) fn release(&self, context: u64) -> Result<(), Error> {
+        const MOST_CORES: i64 = 4096;
+        let description =
+            TaskDescription::without_udf("the end of a context", TaskKind::Release { context });
+        let arguments = vec![col("id").expression().clone()];
+        let release = self.function("release", &description, arguments, DataType::Binary, None)?;
+        let query = self.session.spark.range(MOST_CORES)?.select([column_of(release)]);
+        let (mut workers, mut outcome) = (BTreeSet::new(), Ok(()));
+        loop {
+            let known = workers.len();
+            for batch in query.collect_record_batches()? {
+                let answers = cast(batch.column(0), &ArrowType::Binary)
+                    .map_err(|error| Error::new(ErrorKind::Spark, error))?;
+                for answer in answers.as_binary::<i32>().iter().flatten() {
+                    let (worker, dropped): Released = protocol::decode(answer)?;
+                    outcome = outcome.and(dropped);
+                    workers.extend((worker != 0).then_some(worker));
+                }
+            }
+            if workers.len() == known {
+                return outcome;
+            }
+        }
+    }
+
     /// No call reports the executors' Python, but their refusal of any other version does.
     fn find_python(&mut self) -> Result<(), Error> {
         let mut probe = self.probe();
@@ -103,8 +138,13 @@ impl Cluster {
 
     fn probe(&self) -> Result<(), Error> {
         let arguments = vec![col("id").expression().clone()];
-        let probe =
-            self.function("greet", &TaskDescription::probe(), arguments, DataType::Boolean, None)?;
+        let probe = self.function(
+            "greet",
+            &TaskDescription::without_udf("the first task", TaskKind::Probe),
+            arguments,
+            DataType::Boolean,
+            None,
+        )?;
         let one_row = self.session.spark.range_full(0, 1, 1, Some(1))?;
         one_row.select([column_of(probe)]).collect_record_batches()?;
         Ok(())
@@ -124,7 +164,7 @@ fn turn_off_harmful_defaults(spark: &SparkSession) -> Result<(), Error> {
 }
 
 fn python_named_in(failure: &Error) -> Option<String> {
-    let failure = failure.to_string();
+    let failure = format!("{failure:?}");
     let (_, rest) = failure.split_once("PYTHON_VERSION_MISMATCH")?;
     let mut numbers = rest.split(|letter: char| !letter.is_ascii_digit() && letter != '.');
     numbers.find(|word| word.starts_with("3.")).map(str::to_owned)

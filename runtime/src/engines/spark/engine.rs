@@ -1,6 +1,7 @@
 //! Spark as an engine. For `Context::map`, a job's batches are gathered into queries, one batch to a row.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -18,12 +19,12 @@ use super::files;
 use super::protocol::{self, BatchStatus, TaskDescription, TaskKind};
 use super::session::Session;
 use super::types::{spark_type, struct_of};
-use crate::driver::{BatchPolicy, Cancel, Context, Engine, JobSpec, OutputType, Task};
+use crate::driver::{BatchPolicy, Context, Engine, JobSpec, OutputType, Task};
 use crate::error::{Error, ErrorKind};
 use crate::limits::Limits;
 use crate::shared::HandleKey;
-use crate::sys::lock;
-use crate::worker::{TaskOutput, TaskSpec};
+use crate::sys::{lock, threads};
+use crate::worker::{TaskOutput, TaskSpec, panicked};
 
 /// The most rows in one query, in bytes. gRPC and Spark's own messages both end at 128 MiB.
 const LARGEST_QUERY: usize = 32 << 20;
@@ -31,6 +32,9 @@ const LARGEST_QUERY: usize = 32 << 20;
 pub(super) struct SparkEngine {
     cluster: Arc<Cluster>,
     jobs: Arc<Mutex<BTreeMap<u64, JobQueue>>>,
+    /// The token of the context, once a worker may hold one of its broadcasts.
+    to_release: Mutex<Option<u64>>,
+    shutdown: Duration,
 }
 
 #[derive(Default)]
@@ -45,7 +49,12 @@ static ENGINES: Mutex<BTreeMap<u64, Weak<SparkEngine>>> = Mutex::new(BTreeMap::n
 
 impl SparkEngine {
     pub(super) fn start(cluster: Cluster, limits: Limits) -> Context {
-        let engine = Arc::new(SparkEngine { cluster: Arc::new(cluster), jobs: Arc::default() });
+        let engine = Arc::new(SparkEngine {
+            cluster: Arc::new(cluster),
+            jobs: Arc::default(),
+            to_release: Mutex::default(),
+            shutdown: limits.shutdown,
+        });
         let context = Context::new(Arc::<SparkEngine>::clone(&engine), limits);
         let mut engines = lock(&ENGINES);
         engines.retain(|_, engine| engine.strong_count() > 0);
@@ -75,8 +84,15 @@ impl SparkEngine {
             TaskDescription::new(job, session.upload_udf(job)?, TaskKind::Column { output, names });
         let name = job.site.name.unwrap_or("udf");
         let function = self.cluster.function(name, &description, arguments, data_type, None)?;
+        self.note_broadcasts(job.handles.keys());
         session.pin(&job.handles, Arc::<SparkEngine>::clone(&self));
         Ok(function)
+    }
+
+    fn note_broadcasts(&self, mut keys: impl Iterator<Item = HandleKey>) {
+        if let Some(key) = keys.next() {
+            *lock(&self.to_release) = Some(key.context);
+        }
     }
 }
 
@@ -98,6 +114,7 @@ impl Engine for SparkEngine {
     }
 
     fn submit(&self, task: Task) {
+        self.note_broadcasts(task.broadcasts.iter().copied());
         lock(&self.jobs).entry(task.job.id).or_default().waiting.push_back(task);
     }
 
@@ -116,7 +133,12 @@ impl Engine for SparkEngine {
             }
         };
         let (own_tasks, own_finish) = (Arc::clone(&tasks), finish.clone());
-        let query = move || own_finish(&own_tasks, run_query(&cluster, &own_tasks, deadline));
+        let query = move || {
+            let outcome =
+                catch_unwind(AssertUnwindSafe(|| run_query(&cluster, &own_tasks, deadline)));
+            let panic = |payload: Box<_>| Err(panicked("the thread of a Spark query", &*payload));
+            own_finish(&own_tasks, outcome.unwrap_or_else(panic));
+        };
         if let Err(error) = thread::Builder::new().name("udf-spark".into()).spawn(query) {
             let message = format!("the thread for a Spark query did not start: {error}");
             finish(&tasks, Err(Error::new(ErrorKind::Worker, message)));
@@ -125,9 +147,11 @@ impl Engine for SparkEngine {
 
     /// The client interrupts only by tags, which every thread of a session shares. So a running
     /// query is left to finish, and the shim ends its workers at the job's time limit.
-    fn end_job(&self, job: &JobSpec, _: Cancel) {
+    /// Workers drop the captures at the end of each task.
+    fn end_job(&self, job: &JobSpec, _: Duration) -> Result<(), Error> {
         let job = lock(&self.jobs).remove(&job.id);
         drop(job);
+        Ok(())
     }
 
     fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
@@ -139,8 +163,28 @@ impl Engine for SparkEngine {
         })
     }
 
-    fn shut_down(&self) {
+    fn shut_down(&self) -> Result<(), Error> {
         Session::release_stopped();
+        let (cluster, limit) = (Arc::clone(&self.cluster), self.shutdown);
+        let context = lock(&self.to_release).take();
+        let Some(context) = context.filter(|_| !cluster.session.spark.is_stopped()) else {
+            return Ok(());
+        };
+        let outcome =
+            threads::run_for(limit, move || cluster.release(context)).unwrap_or_else(|| {
+                let late =
+                    Error::new(ErrorKind::Worker, format!("they did not answer within {limit:?}"));
+                Err(late.with_help(
+                    "raise `Limits::shutdown`, if the cluster is busy or a `Drop` is slow",
+                ))
+            });
+        outcome.map_err(|cause| {
+            Error::new(
+                cause.kind(),
+                "Spark's workers may not have dropped the context's broadcasts",
+            )
+            .with_cause(cause)
+        })
     }
 
     fn register(

@@ -40,7 +40,7 @@ fn in_another_session() -> Error {
 
 /// The text of the exception that the shim raises.
 pub(super) fn to_text(error: &Error) -> String {
-    let text = error.to_string().replace(END, " [\\/udf]");
+    let text = format!("{error:?}").replace(END, " [\\/udf]");
     let kept = match text.char_indices().find(|(start, _)| *start >= LONGEST_MESSAGE) {
         Some((end, _)) => format!("{}… (the executor's log has the rest)", &text[..end]),
         None => text,
@@ -53,8 +53,31 @@ fn from_text(text: &str) -> Option<Error> {
     let kind =
         ErrorKind::deserialize(IntoDeserializer::<NotAKind>::into_deserializer(kind)).ok()?;
     let rest = rest.split_once(END).map_or(rest, |(ours, _)| ours);
-    Some(match rest.rsplit_once("\nhelp: ") {
-        Some((message, help)) => Error::new(kind, message).with_help(help),
-        None => Error::new(kind, rest),
-    })
+    let (story, help) =
+        rest.rsplit_once("\nhelp: ").map_or((rest, None), |(story, help)| (story, Some(help)));
+    let chain = story.rsplit("\ncause: ").map(|message| Error::new(kind, message));
+    Some(
+        help.into_iter()
+            .fold(chain.reduce(|cause, error| error.with_cause(cause))?, Error::with_help),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use std::error::Error as _;
+
+    use super::*;
+
+    #[test]
+    fn an_error_keeps_its_causes_and_help_through_sparks_text() {
+        let cause = Error::new(ErrorKind::Destroyed, "inner").with_help("do this");
+        let sent = Error::new(ErrorKind::NotSerializable, "outer").with_cause(cause);
+        let received =
+            from_text(&format!("Traceback: UdfError: {} at Foo.scala", to_text(&sent))).unwrap();
+        assert_eq!(format!("{received:?}"), "outer\ncause: inner\nhelp: do this");
+        assert_eq!(
+            (received.kind(), received.source().unwrap().to_string()),
+            (sent.kind(), "inner".to_owned())
+        );
+    }
 }

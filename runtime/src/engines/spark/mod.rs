@@ -16,6 +16,7 @@ mod pickle;
 mod protocol;
 mod serve;
 mod session;
+mod sources;
 mod types;
 
 use std::path::PathBuf;
@@ -63,6 +64,9 @@ impl SparkOptions {
     /// Names a build of this program for the executors' platform. The default is the running one.
     ///
     /// It must come from the same sources, features and compiler. Target and profile may differ.
+    ///
+    /// The context refuses a build that is stale, going by the `.d` file that Cargo writes beside it.
+    /// It warns if it cannot tell.
     pub fn program(self, path: impl Into<PathBuf>) -> SparkOptions {
         SparkOptions { program: Some(path.into()), ..self }
     }
@@ -105,7 +109,7 @@ impl Context {
     ///
     /// # Errors
     ///
-    /// As [`Context::spark`], and if that build cannot be read.
+    /// As [`Context::spark`], and if that build cannot be read or is stale.
     pub fn spark_with(session: &SparkSession, options: SparkOptions) -> Result<Context, Error> {
         let cluster = cluster::Cluster::connect(session, options.program.as_deref())?;
         Ok(SparkEngine::start(cluster, options.limits))

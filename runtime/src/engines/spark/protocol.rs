@@ -33,12 +33,19 @@ pub(super) enum UdfLocation {
 pub(super) enum TaskKind {
     /// Answers each row with a null, to show that the program starts.
     Probe,
+    /// Drops the broadcasts of the context with this token. The first row of each batch is answered
+    /// with a [`Released`].
+    Release { context: u64 },
     /// Reads Spark's columns, which have these names, and writes one of this type.
     Column { output: ColumnType, names: Vec<Option<String>> },
     /// Each row is a batch of `Context::map`: its first row's index, then its bytes or its file.
     /// The answer is a list: a [`BatchStatus`], then the results in pieces.
     Map { result_limit: usize },
 }
+
+/// A number that tells the worker from any other, and whether it dropped its values cleanly.
+/// The number is 0 if the worker has never had a task with a UDF, as when Spark reuses none.
+pub(super) type Released = (u64, Result<(), Error>);
 
 /// How one batch of `Context::map` went. An error comes back here, so Spark does not retry it.
 #[derive(Serialize, Deserialize)]
@@ -53,9 +60,10 @@ impl TaskDescription {
         TaskDescription { build: build_id::on_the_wire(), site: job.site.to_string(), udf, kind }
     }
 
-    pub(super) fn probe() -> TaskDescription {
-        let (site, udf) = ("the first task".to_owned(), UdfLocation::Inline(Vec::new()));
-        TaskDescription { build: build_id::on_the_wire(), site, udf, kind: TaskKind::Probe }
+    /// A task that runs no UDF.
+    pub(super) fn without_udf(name: &str, kind: TaskKind) -> TaskDescription {
+        let (site, udf) = (name.to_owned(), UdfLocation::Inline(Vec::new()));
+        TaskDescription { build: build_id::on_the_wire(), site, udf, kind }
     }
 }
 

@@ -2,16 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufReader, PipeReader, PipeWriter, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{Sender, channel};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 use std::{fs, iter, thread};
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BinaryBuilder, BooleanArray, ListBuilder, RecordBatch,
+    Array, ArrayRef, AsArray, BinaryArray, BinaryBuilder, BooleanArray, ListBuilder, RecordBatch,
 };
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field, Int64Type};
@@ -19,10 +21,11 @@ use arrow::error::ArrowError;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::StreamWriter;
 
-use super::protocol::{self, BatchStatus, TaskDescription, TaskKind, UdfLocation};
+use super::protocol::{self, BatchStatus, Released, TaskDescription, TaskKind, UdfLocation};
 use super::{failure, files};
 use crate::arrow::ColumnBatch;
 use crate::error::{Error, ErrorKind};
+use crate::limits::Limits;
 use crate::shared::HandleKey;
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::udf::Batch;
@@ -34,20 +37,32 @@ use crate::worker::{
 const HELLO: u8 = 0xA0;
 const RESULTS: u8 = 0xA1;
 const FAILURE: u8 = 0xA2;
+const TASK_ENDED: u8 = 0xA3;
 
 /// Results of `map` go back in pieces that any gRPC message can hold.
 const PIECE: usize = 1 << 20;
 /// A worker runs one task at a time, and decodes its UDF anew for each, as Spark does.
 const JOB: u64 = 0;
 
+static HAS_TASK: AtomicBool = AtomicBool::new(false);
+
 enum Request {
     Task { description: Vec<u8>, attempt: u64 },
     Batch(Result<RecordBatch, ArrowError>),
+    EndOfTask,
 }
 
 pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
     let WorkerPipes { requests, mut replies, lifeline } = pipes;
-    watch_lifeline(lifeline)?;
+    // Spark ends an idle worker by ending its shim. It may still drop what it holds.
+    let linger = || {
+        thread::sleep(if HAS_TASK.load(Ordering::Relaxed) {
+            Duration::ZERO
+        } else {
+            Limits::default().shutdown
+        })
+    };
+    watch_lifeline(lifeline, linger)?;
     locate_panics(|_| {});
     // Reading ahead overlaps the pipe with the work, and the shim never blocks in a write.
     let (sender, queue) = channel();
@@ -62,23 +77,28 @@ pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
 
     let mut task = Err(Error::new(ErrorKind::Worker, "a batch came before its task"));
     for request in queue {
-        match request {
+        HAS_TASK.store(!matches!(request, Request::EndOfTask), Ordering::Relaxed);
+        let outcome = match request {
             Request::Task { description, attempt } => {
-                task = RunningTask::begin(&description, attempt, &runner, &files)
+                task = RunningTask::begin(&description, attempt, &runner, &files);
+                Ok(())
             }
             Request::Batch(batch) => {
                 let task = task.as_ref().map_err(Error::clone);
-                let output =
-                    task.and_then(|task| task.run(&batch.map_err(unreadable)?, &mut replies));
-                if let Err(error) = output {
-                    eprintln!("error: {error}");
-                    reply(&mut replies, FAILURE, failure::to_text(&error).as_bytes())?;
-                }
-                let _ = io::stdout().flush();
+                task.and_then(|task| task.run(&batch.map_err(unreadable)?, &mut replies))
             }
+            Request::EndOfTask => match runner.cache.evict(Eviction::Job(JOB)) {
+                Ok(()) => Ok(reply(&mut replies, TASK_ENDED, &[])?),
+                failure => failure,
+            },
+        };
+        if let Err(error) = outcome {
+            eprintln!("error: {error:?}");
+            reply(&mut replies, FAILURE, failure::to_text(&error).as_bytes())?;
         }
+        let _ = io::stdout().flush();
     }
-    Err(io::ErrorKind::UnexpectedEof.into())
+    Err(runner.finish(io::ErrorKind::UnexpectedEof.into()))
 }
 
 fn read_requests(mut pipe: BufReader<PipeReader>, queue: &Sender<Request>) -> io::Result<()> {
@@ -100,6 +120,7 @@ fn read_requests(mut pipe: BufReader<PipeReader>, queue: &Sender<Request>) -> io
             // The shim must finish its write before it can read of the failure.
             return io::copy(&mut pipe, &mut io::sink()).map(drop);
         }
+        send(Request::EndOfTask)?;
     }
 }
 
@@ -145,8 +166,11 @@ impl<'a> RunningTask<'a> {
     ) -> Result<Self, Error> {
         let TaskDescription { build, site, udf, kind } = protocol::decode(description)?;
         build_id::adopt(build);
-        runner.cache.evict(Eviction::Job(JOB));
-        files.evict_marked(&runner.cache);
+        files.evict(&runner.cache, |key, round| files.is_marked(key, round));
+        files.fetches.store(0, Ordering::Relaxed);
+        if !matches!(kind, TaskKind::Probe | TaskKind::Release { .. }) {
+            files.identity.get_or_init(|| RandomState::new().hash_one(0) | 1);
+        }
         *lock(&files.udf) = match udf {
             UdfLocation::Inline(bytes) => Arc::new(bytes),
             UdfLocation::File(name) => files.read(&name)?,
@@ -159,12 +183,23 @@ impl<'a> RunningTask<'a> {
             TaskKind::Probe => {
                 reply_with_results(replies, Arc::new(BooleanArray::new_null(batch.num_rows())))
             }
+            TaskKind::Release { context } => {
+                self.files.evict(&self.runner.cache, |key, _| key.context == *context);
+                let outcome = lock(&self.files.failures).remove(context).map_or(Ok(()), Err);
+                let released: Released = (self.files.identity.get().copied().unwrap_or(0), outcome);
+                let answer = protocol::encode(&released)?;
+                let answers = (0..batch.num_rows()).map(|row| (row == 0).then_some(&answer));
+                reply_with_results(replies, Arc::new(answers.collect::<BinaryArray>()))
+            }
             TaskKind::Column { output, names } => {
                 let decoded = self.runner.udf(JOB).map_err(|error| self.explain(error))?;
                 let mut columns = ColumnBatch::new(&self.site, batch, names, output)?;
                 catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
                     .map_err(|payload| panicked(&self.site, &*payload))?;
-                reply_with_results(replies, columns.finish()?)
+                columns
+                    .finish()?
+                    .into_iter()
+                    .try_for_each(|piece| reply_with_results(replies, piece))
             }
             TaskKind::Map { result_limit } => self.map(batch, *result_limit, replies),
         }
@@ -180,6 +215,11 @@ impl<'a> RunningTask<'a> {
         let (inline, names) = (binary(1)?, binary(2)?);
         let sources = inline.as_binary::<i32>().iter().zip(names.as_binary::<i32>());
         let first_rows = batch.column(0).as_primitive::<Int64Type>().values();
+        let element = Field::new("element", DataType::Binary, true);
+        let mut list = ListBuilder::new(BinaryBuilder::new()).with_field(element);
+        if first_rows.is_empty() {
+            return reply_with_results(replies, Arc::new(list.finish()));
+        }
         for (first_row, (inline, name)) in first_rows.iter().zip(sources) {
             let file =
                 name.map(|name| self.files.read(&String::from_utf8_lossy(name))).transpose()?;
@@ -196,8 +236,7 @@ impl<'a> RunningTask<'a> {
             let broadcast_fetches = self.files.fetches.swap(0, Ordering::Relaxed);
             let status = BatchStatus { elapsed, broadcast_fetches, retries: self.attempt };
             let status = protocol::encode(&status)?;
-            let element = Field::new("element", DataType::Binary, true);
-            let mut list = ListBuilder::new(BinaryBuilder::new()).with_field(element);
+
             list.append_value(iter::once(&*status).chain(results.chunks(PIECE)).map(Some));
             reply_with_results(replies, Arc::new(list.finish()))?;
         }
@@ -229,19 +268,26 @@ struct SessionFiles {
     /// The decoded broadcasts, and how many `unpersist` markers each had when it was read.
     loaded: Mutex<BTreeMap<HandleKey, u64>>,
     fetches: AtomicU64,
+    /// Tells this worker from others, once it has had a UDF.
+    identity: OnceLock<u64>,
+    /// For each context, the first of its broadcasts whose `Drop` panicked.
+    failures: Mutex<BTreeMap<u64, Error>>,
 }
 
 impl SessionFiles {
-    fn evict_marked(&self, cache: &WorkerCache) {
-        let is_stale = |key: HandleKey, round: u64| {
-            self.has(&files::destroyed(key)) || self.has(&files::unpersisted(key, round))
-        };
+    fn evict(&self, cache: &WorkerCache, is_evicted: impl Fn(HandleKey, u64) -> bool) {
         let loaded = lock(&self.loaded).clone();
-        for (key, _) in loaded.into_iter().filter(|(key, round)| is_stale(*key, *round)) {
+        for (key, _) in loaded.into_iter().filter(|(key, round)| is_evicted(*key, *round)) {
             lock(&self.loaded).remove(&key);
-            cache.evict(Eviction::Broadcast(key));
+            if let Err(error) = cache.evict(Eviction::Broadcast(key)) {
+                lock(&self.failures).entry(key.context).or_insert(error);
+            }
         }
-        self.fetches.store(0, Ordering::Relaxed);
+    }
+
+    /// Whether the broadcast was destroyed, or unpersisted again after `round` times.
+    fn is_marked(&self, key: HandleKey, round: u64) -> bool {
+        self.has(&files::destroyed(key)) || self.has(&files::unpersisted(key, round))
     }
 
     fn has(&self, name: &str) -> bool {

@@ -61,7 +61,9 @@ impl Session {
     pub(super) fn pin(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
         let pinned =
             |state: &Arc<BroadcastState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
-        lock(&self.pinned).extend(handles.iter().map(pinned));
+        // Under the lock, a concurrent `destroy` either has marked the broadcast or will unpin it.
+        let alive = handles.iter().filter(|state| state.check_alive().is_ok());
+        lock(&self.pinned).extend(alive.map(pinned));
     }
 
     /// Takes `step` unless it has succeeded before. A thread that wants the same step waits.
@@ -128,11 +130,17 @@ impl Session {
 
     /// Uploads the marker on which workers drop their copies of a broadcast.
     pub(super) fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
+        let found = BroadcastState::find(key);
+        if found.is_err() {
+            // A value's `Drop` is the user's code, so it runs after the lock is released.
+            let unpinned = lock(&self.pinned).remove(&key);
+            drop(unpinned);
+        }
         let rounds = lock(&self.broadcasts).get(&key).cloned();
         let Some(rounds) = rounds.filter(|_| !self.spark.is_stopped()) else {
             return Ok(());
         };
-        match BroadcastState::find(key) {
+        match found {
             Ok(_alive) => {
                 let mut rounds = lock(&rounds);
                 self.upload(&files::unpersisted(key, *rounds), &[]).map(|()| *rounds += 1)

@@ -5,6 +5,7 @@ belong to one session and outlive tasks, and so do the Rust workers started here
 
 A task is its attempt number, the length of its description, that description, and an Arrow
 stream. A reply is a kind, a length and that many bytes. Numbers are little-endian.
+Each batch gets one or more replies, and the end of the stream gets one.
 """
 
 import collections
@@ -29,7 +30,7 @@ from pyspark.sql.types import DataType, StructField
 
 TASK = struct.Struct("<QQ")
 REPLY = struct.Struct("<BQ")
-HELLO, RESULTS, FAILURE = 0xA0, 0xA1, 0xA2
+HELLO, RESULTS, FAILURE, TASK_ENDED = 0xA0, 0xA1, 0xA2, 0xA3
 
 START_SECONDS = 30
 EXIT_SECONDS = 2
@@ -82,11 +83,11 @@ class Worker:
             # A pipe that stays small is only slower.
             with contextlib.suppress(AttributeError, OSError):
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
-        pipes = ",".join(map(str, theirs))
+        fields = (*theirs, os.fstat(their_lifeline).st_ino, os.getpid(), "spark")
         try:
             self.process = subprocess.Popen(
                 [SparkFiles.get(program), *arguments],
-                env=HUGE_PAGES | os.environ | {"UDF_RUNTIME_WORKER": f"{pipes},spark"},
+                env=HUGE_PAGES | os.environ | {"UDF_RUNTIME_WORKER": ",".join(map(str, fields))},
                 pass_fds=theirs,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
@@ -125,7 +126,7 @@ class Worker:
         with self.writing():
             self.requests.write(TASK.pack(attempt, len(description)) + description)
             stream = pa.ipc.new_stream(self.requests, first.schema)
-        pending_rows = 0
+        pending_rows = None
         for batch in itertools.chain([first], batches):
             with self.writing():
                 stream.write_batch(batch)
@@ -134,6 +135,8 @@ class Worker:
         with self.writing():
             stream.close()
         yield from self.receive(pending_rows)
+        # By now the worker has dropped the UDF's captures.
+        self.read_reply()
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -143,15 +146,19 @@ class Worker:
         except BrokenPipeError:
             raise WorkerLost from None
 
-    def receive(self, rows: int) -> Iterator[pa.Array]:
-        while rows > 0:
-            kind, length = REPLY.unpack(self.read(REPLY.size))
-            body = self.read(length)
-            if kind == FAILURE:
-                raise UdfError(body.decode())
-            results = pa.ipc.open_stream(body).read_next_batch().column(0)
-            rows -= len(results)
+    def receive(self, rows: int | None) -> Iterator[pa.Array]:
+        """Yield the results of a batch of so many rows. An empty batch has them too."""
+        while rows is not None:
+            results = pa.ipc.open_stream(self.read_reply()).read_next_batch().column(0)
+            rows = rows - len(results) or None
             yield results
+
+    def read_reply(self) -> bytes:
+        kind, length = REPLY.unpack(self.read(REPLY.size))
+        body = self.read(length)
+        if kind == FAILURE:
+            raise UdfError(body.decode())
+        return body
 
     def read(self, length: int) -> bytes:
         data = self.replies.read(length)
@@ -192,7 +199,7 @@ class Udf:
     is_late: bool = False
 
     def __call__(self, inputs: Iterator[Columns]) -> Iterator[pa.Array]:
-        batches = filter(len, map(self.to_batch, self.readable(inputs)))
+        batches = map(self.to_batch, self.readable(inputs))
         if (first := next(batches, None)) is None:
             return
         worker = self.take_worker()
@@ -250,7 +257,8 @@ class Udf:
     def take_worker(self) -> Worker:
         idle = IDLE[self.program]
         while idle:
-            worker = idle.pop()
+            # In turn, so that the tasks which end a context reach them all.
+            worker = idle.pop(0)
             if worker.process.poll() is None:
                 return worker
             worker.end()

@@ -24,7 +24,7 @@ pub(super) fn spark_type(column_type: &ColumnType) -> DataType {
         ColumnType::Decimal => {
             DataType::Decimal { precision: PRECISION.into(), scale: SCALE.into() }
         }
-        ColumnType::Optional(inner) => spark_type(inner),
+        ColumnType::Optional(inner) | ColumnType::MaySkip(inner) => spark_type(inner),
         ColumnType::List(element) => {
             DataType::Array { element_type: boxed(element), contains_null: true }
         }
