@@ -55,7 +55,7 @@ pub fn generate(
             quote_spanned!(span=> #strategy.copied(#reference))
         };
         values.statements.extend(quote_spanned! {span=>
-            #cfg let #strategy = #private::probe(#reference).__udf_take();
+            #cfg let #strategy = { use #private::ProbesClosure as _; #private::probe(#reference).__udf_take() };
             #cfg let #borrows = #strategy.borrow_probe(#reference);
         });
         let name = variable(position);
