@@ -10,6 +10,7 @@ use crate::lint::check::Report;
 use crate::lint::fixes::{Fix, edited};
 use crate::lint::load::Overlay;
 use crate::lint::source::Source;
+use crate::lint::support::escape::one_line;
 use crate::lint::support::paths::folder_of;
 use crate::lint::support::problem::{Problem, Result};
 
@@ -73,7 +74,7 @@ pub fn write(source: &Source, text: &str) -> Result<()> {
 
 /// A patch that `git apply` takes.
 pub fn diff(source: &Source, text: &str) -> String {
-    let name = crate::lint::support::escape::one_line(&source.name);
+    let name = one_line(&source.name);
     let mut options = DiffOptions::new();
     options.set_original_filename(format!("a/{name}")).set_modified_filename(format!("b/{name}"));
     options.create_patch(&original(source), text).to_string()

@@ -2,26 +2,22 @@
 
 use std::io::{self, Write};
 
-use crate::captures::{self, Certainty, Closures, Reason};
-use clap::ValueEnum;
-use foldhash::HashSet;
 use quote::ToTokens;
 use serde::Serialize;
-use syn::visit_mut::{self, VisitMut};
-use syn::{Fields, Ident};
+use syn::Ident;
 
-use crate::lint::load::{Overlay, load};
-use crate::lint::source::Source;
+use crate::captures::{self, Certainty, Closures, Reason};
+use crate::lint::load::{File, Overlay, load};
+use crate::lint::semantic::{Id, Library, Meaning, Model};
+use crate::lint::source::{Site, Source, Span};
 use crate::lint::support::problem::{Problem, Result};
 use crate::lint::support::{escape::one_line, terminal};
+use crate::lint::syntax;
 use crate::lint::workspace::{Selection, Workspace};
 
-#[derive(Clone, Copy, Default, ValueEnum)]
+#[derive(Clone, Copy)]
 pub enum Format {
-    /// A closure, then one capture a line
-    #[default]
     Human,
-    /// One object a line
     Json,
 }
 
@@ -32,21 +28,28 @@ pub fn print(
     format: Format,
     problems: &mut Vec<Problem>,
 ) -> Result<()> {
-    let digest = |source: &Source, tree| list(source, tree, wanted);
-    let mut files = load(workspace, selection, &Overlay::default(), digest, problems);
-    files.sort_by(|a, b| a.source.name.cmp(&b.source.name));
+    let digest = |source: &Source, mut tree: syn::File| {
+        (list(source, &mut tree, wanted), syntax::lower(source, tree))
+    };
+    let files = load(workspace, selection, &Overlay::default(), digest, problems).into_iter();
+    let (lists, files): (Vec<_>, Vec<_>) = files
+        .map(|File { source, package, is_selected, modules, digest: (list, digest) }| {
+            (list, File { source, package, is_selected, modules, digest })
+        })
+        .unzip();
+    let model = Model::new(workspace, files);
 
-    let constants: HashSet<String> =
-        files.iter_mut().flat_map(|file| std::mem::take(&mut file.digest.1.constants)).collect();
     let mut closures = Vec::new();
-    for file in files.into_iter().filter(|file| file.is_selected) {
-        let (listed, names) = file.digest;
-        let is_declared = |name: &String| constants.contains(name) || names.imports.contains(name);
-        for mut closure in listed {
-            closure.captures.retain(|it| !it.maybe_constant.as_ref().is_some_and(is_declared));
+    for (file, list) in lists.into_iter().enumerate().filter(|it| model.files[it.0].is_selected) {
+        for mut closure in list {
+            closure.captures.retain(|capture| {
+                let site = capture.pattern.map(|span| Site { file, span });
+                site.is_none_or(|site| !names_a_constant(&model, site, closure.udf))
+            });
             closures.push(closure);
         }
     }
+    closures.sort_by(|a, b| a.file.cmp(&b.file));
     terminal::print(|output| match format {
         Format::Human if closures.is_empty() => writeln!(output, "no UDFs"),
         Format::Human => closures.iter().try_for_each(|closure| closure.write(output)),
@@ -75,9 +78,9 @@ struct Capture {
     shared_scope: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     cfg: Option<String>,
-    /// The variable's name, if the pattern that binds it could be naming a constant.
+    /// The variable's name in its pattern, if that could be naming a constant.
     #[serde(skip)]
-    maybe_constant: Option<String>,
+    pattern: Option<Span>,
 }
 
 impl Closure {
@@ -95,14 +98,14 @@ impl Closure {
     }
 }
 
-fn list(source: &Source, mut tree: syn::File, wanted: Closures) -> (Vec<Closure>, Names) {
+fn list(source: &Source, tree: &mut syn::File, wanted: Closures) -> Vec<Closure> {
     let describe = |capture: &captures::Capture| Capture {
         place: capture.place.to_string(),
         shared_scope: capture.reason == Reason::SharedScope,
         cfg: (!capture.condition.is_always())
             .then(|| capture.condition.to_token_stream().to_string()),
-        maybe_constant: (capture.place.certainty == Certainty::MaybeConstant)
-            .then(|| capture.place.root.to_string()),
+        pattern: (capture.place.certainty == Certainty::MaybeConstant)
+            .then(|| source.span(capture.place.declared_at)),
     };
     let closures = captures::analyze(&mut tree.items, None, wanted).closures;
     let closures = closures.iter().map(|closure| {
@@ -118,42 +121,24 @@ fn list(source: &Source, mut tree: syn::File, wanted: Closures) -> (Vec<Closure>
             udf: closure.mark.is_some(),
         }
     });
-    let mut names = Names::default();
-    names.visit_file_mut(&mut tree);
-    (closures.collect(), names)
+    closures.collect()
 }
 
-/// The names in a file that a pattern cannot bind.
-#[derive(Default)]
-struct Names {
-    constants: Vec<String>,
-    imports: HashSet<String>,
-}
-
-impl VisitMut for Names {
-    fn visit_item_mut(&mut self, item: &mut syn::Item) {
-        self.constants.extend(match item {
-            syn::Item::Const(item) => Some(item.ident.to_string()),
-            syn::Item::Static(item) => Some(item.ident.to_string()),
-            syn::Item::Struct(item) if matches!(item.fields, Fields::Unit) => {
-                Some(item.ident.to_string())
-            }
-            _ => None,
-        });
-        visit_mut::visit_item_mut(self, item);
-    }
-
-    fn visit_variant_mut(&mut self, variant: &mut syn::Variant) {
-        if matches!(variant.fields, Fields::Unit) {
-            self.constants.push(variant.ident.to_string());
+/// Whether a name in a pattern compares with an item, and so declares no variable.
+fn names_a_constant(model: &Model, Site { file, span }: Site, is_in_udf: bool) -> bool {
+    let source = model.source(file);
+    let name = source.slice(span).trim_start_matches("r#");
+    let around = model.tree(file).functions.iter().filter(|it| it.span.contains(span));
+    let function = around.max_by_key(|it| it.span.start);
+    let index = function.map_or(0, |it| it.body.innermost(span).scope);
+    match model.meaning_in(Id { file, index }, name) {
+        Meaning::Global(_) | Meaning::Variant(..) | Meaning::Type(_) => true,
+        // The item is out of sight. A function, a module or a macro has a name in lower case.
+        Meaning::Foreign { name: original, .. } if original.starts_with(char::is_uppercase) => true,
+        // The macro ships what may be a variable. For another closure, the file's uses decide.
+        Meaning::Foreign { library: Library::Other, .. } if !is_in_udf => {
+            !["(", "::", "!"].iter().any(|next| source.text.contains(&format!("{name}{next}")))
         }
-    }
-
-    fn visit_use_name_mut(&mut self, import: &mut syn::UseName) {
-        self.imports.insert(import.ident.to_string());
-    }
-
-    fn visit_use_rename_mut(&mut self, import: &mut syn::UseRename) {
-        self.imports.insert(import.rename.to_string());
+        _ => false,
     }
 }

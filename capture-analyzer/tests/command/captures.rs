@@ -34,6 +34,24 @@ fn a_name_in_a_pattern_is_a_constant_only_if_one_is_declared() {
 }
 
 #[test]
+fn a_variable_may_have_the_name_of_an_import_or_of_a_constant_that_is_not_in_scope() {
+    let source = "use std::fs::{self, read, write as save}; use other::{LIMIT, random};
+        use tools::{MOST, parse};
+        mod tools { pub fn parse() {} pub const MOST: u8 = 1; pub const least: u8 = 0; }
+        enum Mode { fast, slow }
+        #[udf] fn f() {
+            use Mode::slow;
+            if let (fs, read, save, random, parse, least, fast, slow, MOST, LIMIT) = g(random()) {
+                #[udf] let all = || (fs, read, save, random, parse, least, fast, slow, MOST, LIMIT);
+            }
+        }";
+    let variables = ["fs", "read", "save", "random", "parse", "least", "fast"];
+    let expected: Value = variables.iter().map(|place| json!({"place": place})).collect();
+    assert_eq!(captures(source, "")[0]["captures"], expected);
+    assert_eq!(captures(&source.replace("#[udf]", ""), "--all-closures")[0]["captures"], expected);
+}
+
+#[test]
 fn works_with_and_without_the_name_that_cargo_passes() {
     let source = "#[udf] fn f(rate: u8) { #[udf] let scale = |x: u8| x * rate; }";
     let project = Project::new(&[("main.rs", source)]);

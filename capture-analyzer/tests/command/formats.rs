@@ -1,7 +1,8 @@
+use cargo_metadata::Message;
 use serde_json::{Value, json};
 use serde_sarif::sarif::{ResultLevel, Sarif};
 
-use crate::{BINARY, DENIED, FIXED, Project, Run, WARNED};
+use crate::{BINARY, DENIED, FIXED, Project, Run, WARNED, manifest};
 
 const MESSAGE: &str =
     "the UDF `double` carries the destroyed broadcast `table`, which it never reads";
@@ -90,6 +91,10 @@ fn sarif_fits_the_model_that_is_generated_from_its_schema() {
     let run = &log.runs[0];
     assert!(!run.invocations.as_ref().unwrap()[0].execution_successful);
     let (results, rules) = (run.results.as_ref().unwrap(), run.tool.driver.rules.as_ref().unwrap());
+    assert!(log.schema.as_ref().unwrap().ends_with("sarif-2.1.0.json"));
+    // GitHub takes at most 1,024 characters.
+    let mut lengths = rules.iter().map(|rule| rule.full_description.as_ref().unwrap().text.len());
+    assert!(lengths.all(|length| (40..=1024).contains(&length)));
     let summary = results.iter().map(|result| {
         let place = result.locations.as_ref().unwrap()[0].physical_location.as_ref().unwrap();
         let rule = &rules[result.rule_index.unwrap() as usize].id;
@@ -99,6 +104,36 @@ fn sarif_fits_the_model_that_is_generated_from_its_schema() {
     let expected =
         [("destroyed-capture", ResultLevel::Error, 12), ("large-capture", ResultLevel::Warning, 5)];
     assert_eq!(summary.collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn github_and_sarif_name_files_from_the_root_of_the_repository() {
+    let project = Project::new(&[(".git/HEAD", ""), ("rust/jobs/a.rs", DENIED)]);
+    let print = |format| {
+        let mut command = project.command(BINARY);
+        command.args(["check", ".", "--format", format]).current_dir(project.path("rust"));
+        Run::of(&mut command).stdout
+    };
+    assert!(print("github").starts_with("::error file=rust/jobs/a.rs,"));
+    assert!(print("sarif").contains(r#""uri":"rust/jobs/a.rs""#));
+    assert!(print("json").contains(r#""file":"jobs/a.rs""#));
+}
+
+#[test]
+fn message_format_prints_what_cargos_readers_expect() {
+    let files = [("Cargo.toml", &*manifest("a", "")), ("src/lib.rs", DENIED), ("x/b.rs", WARNED)];
+    let project = Project::new(&files);
+    let print = |flags| project.run(&format!("check {flags}")).stdout;
+    assert_eq!(print("--message-format short"), print("--format short"));
+    assert!(print("--message-format json-diagnostic-rendered-ansi").contains("\\u001b["));
+    let text = print("--message-format json");
+    let messages: Vec<_> = Message::parse_stream(text.as_bytes()).map(Result::unwrap).collect();
+    let [Message::CompilerMessage(first), Message::CompilerMessage(_), Message::BuildFinished(end)] =
+        &messages[..]
+    else {
+        panic!("{messages:?}")
+    };
+    assert_eq!((&*first.target.name, &*first.message.message, end.success), ("a", MESSAGE, false));
 }
 
 #[test]

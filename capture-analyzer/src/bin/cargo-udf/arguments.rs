@@ -3,14 +3,13 @@
 use std::env;
 use std::ffi::OsStr;
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 
-use capture_analyzer::lint::fixes::version_control::Permissions;
 use capture_analyzer::lint::levels::{Level, Levels};
-use capture_analyzer::lint::listing;
-use capture_analyzer::lint::report::Format;
+use capture_analyzer::lint::report;
 use capture_analyzer::lint::rules::{self, RULES};
-use capture_analyzer::lint::support::problem::Result;
-use capture_analyzer::lint::workspace::Targets;
+use capture_analyzer::lint::support::problem::{Problem, Result};
+use capture_analyzer::lint::workspace::{PackageSelection, Selection, Workspace};
 use clap::builder::{PossibleValue, TypedValueParser};
 use clap::{Arg, ArgMatches, Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
@@ -46,6 +45,9 @@ Examples:
   cargo udf completions zsh > ~/.zfunc/_cargo-udf
   cargo udf completions fish > ~/.config/fish/completions/cargo-udf.fish";
 
+const MESSAGE_FORMATS: [&str; 5] =
+    ["human", "short", "json", "json-diagnostic-short", "json-diagnostic-rendered-ansi"];
+
 /// Checks what closures capture before they are sent to other machines
 #[derive(Parser)]
 #[command(name = "cargo-udf", bin_name = "cargo udf", version, after_help = EXAMPLES)]
@@ -77,14 +79,19 @@ pub enum Command {
 pub struct CheckOptions {
     /// How to print the findings
     #[arg(long, value_enum, default_value_t)]
-    pub format: Format,
+    format: Format,
+
+    /// As in cargo, whose messages `json` prints
+    #[arg(long, value_name = "FMT", value_delimiter = ',', value_parser = MESSAGE_FORMATS)]
+    #[arg(conflicts_with_all = ["format", "diff"])]
+    message_format: Vec<String>,
 
     /// When to use colour [default: CARGO_TERM_COLOR, or auto]
     #[arg(long, value_name = "WHEN")]
     pub color: Option<ColorChoice>,
 
     #[command(flatten)]
-    pub targets: Targets,
+    pub sources: Sources,
 
     /// Do not report this rule
     #[arg(short = 'A', long, value_name = "RULE", help_heading = "Levels")]
@@ -109,14 +116,23 @@ pub struct CheckOptions {
     #[arg(long, conflicts_with = "format", help_heading = "Fixes")]
     pub diff: bool,
 
-    #[command(flatten)]
-    pub permissions: Permissions,
+    /// Fix even if there are uncommitted changes
+    #[arg(long, help_heading = "Fixes")]
+    pub allow_dirty: bool,
+
+    /// Fix even if there are staged changes
+    #[arg(long, help_heading = "Fixes")]
+    pub allow_staged: bool,
+
+    /// Fix even if the files are not in a git repository
+    #[arg(long, help_heading = "Fixes")]
+    pub allow_no_vcs: bool,
 }
 
 #[derive(Args)]
 pub struct CapturesOptions {
     #[command(flatten)]
-    pub targets: Targets,
+    pub sources: Sources,
 
     /// Also list the closures that are not marked `#[udf]`
     #[arg(long)]
@@ -124,7 +140,7 @@ pub struct CapturesOptions {
 
     /// How to print the list
     #[arg(long, value_enum, default_value_t)]
-    pub format: listing::Format,
+    pub format: ListFormat,
 }
 
 #[derive(Args)]
@@ -138,7 +154,112 @@ pub struct ExplainOptions {
     pub all: bool,
 }
 
+#[derive(Args)]
+pub struct Sources {
+    /// Files or folders, with or without a Cargo.toml [default: the current package or workspace]
+    #[arg(value_name = "PATH", conflicts_with_all = ["package", "workspace", "manifest_path"])]
+    paths: Vec<PathBuf>,
+
+    /// Only this package of the workspace, or those that a glob matches
+    #[arg(short, long, value_name = "NAME", help_heading = "Package selection")]
+    package: Vec<String>,
+
+    /// Every package of the workspace
+    #[arg(long, alias = "all", help_heading = "Package selection")]
+    workspace: bool,
+
+    /// Leave this package out of `--workspace`, or those that a glob matches
+    #[arg(long, value_name = "NAME", requires = "workspace", help_heading = "Package selection")]
+    exclude: Vec<String>,
+
+    /// Accepted as in cargo: every target is always checked
+    #[arg(long, help_heading = "Package selection")]
+    all_targets: bool,
+
+    /// Accepted as in cargo: the code of every feature is always checked
+    #[arg(long, help_heading = "Package selection")]
+    all_features: bool,
+
+    /// Accepted as in cargo: a bad file never stops the check
+    #[arg(long, help_heading = "Package selection")]
+    keep_going: bool,
+
+    /// The Cargo.toml to start from
+    #[arg(long, value_name = "PATH", help_heading = "Manifest options")]
+    manifest_path: Option<PathBuf>,
+
+    /// Do not let cargo change Cargo.lock
+    #[arg(long, help_heading = "Manifest options")]
+    locked: bool,
+
+    /// Do not let cargo use the network
+    #[arg(long, help_heading = "Manifest options")]
+    offline: bool,
+
+    /// Both `--locked` and `--offline`
+    #[arg(long, help_heading = "Manifest options")]
+    frozen: bool,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Format {
+    /// With the source, labels and help
+    #[default]
+    Human,
+    /// One line a finding
+    Short,
+    /// One object a line
+    Json,
+    /// Annotations for GitHub Actions
+    Github,
+    /// SARIF 2.1.0, for code scanning
+    Sarif,
+    /// rustc's JSON diagnostics, for rust-analyzer
+    Rustc,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum ListFormat {
+    /// A closure, then one capture a line
+    #[default]
+    Human,
+    /// One object a line
+    Json,
+}
+
+impl Sources {
+    pub fn select(&self, problems: &mut Vec<Problem>) -> Result<(Workspace, Selection)> {
+        let mut workspace = Workspace::new(rules::names());
+        let flags =
+            [("--locked", self.locked), ("--offline", self.offline), ("--frozen", self.frozen)];
+        workspace.cargo_flags.extend(flags.iter().filter(|it| it.1).map(|it| it.0.to_owned()));
+        let packages = PackageSelection {
+            packages: self.package.clone(),
+            is_whole_workspace: self.workspace,
+            excluded: self.exclude.clone(),
+            manifest_path: self.manifest_path.clone(),
+        };
+        let selection = match &self.paths[..] {
+            [] => workspace.select_packages(&packages, problems)?,
+            paths => workspace.select_paths(paths, problems),
+        };
+        Ok((workspace, selection))
+    }
+}
+
 impl CheckOptions {
+    pub fn format(&self) -> report::Format {
+        match (self.message_format.last().map(String::as_str), self.format) {
+            (Some("human"), _) | (None, Format::Human) => report::Format::Human,
+            (Some("short"), _) | (None, Format::Short) => report::Format::Short,
+            (Some(_), _) => report::Format::Cargo,
+            (None, Format::Json) => report::Format::Json,
+            (None, Format::Github) => report::Format::Github,
+            (None, Format::Sarif) => report::Format::Sarif,
+            (None, Format::Rustc) => report::Format::Rustc,
+        }
+    }
+
     /// As in rustc, the last flag that names a rule wins.
     pub fn levels(&self, matches: &ArgMatches) -> Result<Levels> {
         let mut flags = Vec::new();
@@ -157,6 +278,9 @@ impl CheckOptions {
     }
 
     pub fn has_color(&self) -> bool {
+        if matches!(self.format(), report::Format::Rustc | report::Format::Cargo) {
+            return self.message_format.iter().any(|format| format.ends_with("ansi"));
+        }
         let configured = || ColorChoice::from_str(&env::var("CARGO_TERM_COLOR").ok()?, true).ok();
         match self.color.or_else(configured).unwrap_or_default() {
             ColorChoice::Auto => {

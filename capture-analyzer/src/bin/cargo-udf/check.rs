@@ -1,32 +1,31 @@
 //! What the flags of `cargo udf check` ask for.
 
 use capture_analyzer::lint::apply::{self, FixedFile};
-use capture_analyzer::lint::check::{self, Report};
-use capture_analyzer::lint::levels::{Level, Levels};
+use capture_analyzer::lint::check;
+use capture_analyzer::lint::levels::Levels;
 use capture_analyzer::lint::load::Overlay;
 use capture_analyzer::lint::report::{self, count};
-use capture_analyzer::lint::rules;
 use capture_analyzer::lint::support::problem::{Problem, Result};
 use capture_analyzer::lint::support::terminal;
-use capture_analyzer::lint::workspace::Workspace;
+use capture_analyzer::lint::workspace::FixPermissions;
 
 use crate::arguments::CheckOptions;
 
 /// Returns whether a finding is denied.
 pub fn run(options: &CheckOptions, flags: &Levels, problems: &mut Vec<Problem>) -> Result<bool> {
-    let mut workspace = Workspace::new(rules::names());
-    let mut selection = workspace.select(&options.targets, problems)?;
-    workspace.add_background(&mut selection);
+    let (mut workspace, selection) = options.sources.select(problems)?;
     let mut check = |overlay: &Overlay| check::run(&mut workspace, &selection, overlay, flags);
 
     let mut report = check(&Overlay::default());
     if options.diff {
         show(&apply::in_memory(&report, check)?)?;
         problems.append(&mut report.problems);
-        return Ok(is_denied(&report));
+        return Ok(report.is_denied());
     } else if options.fix {
         let changes = apply::in_memory(&report, &mut check)?;
-        changes.iter().try_for_each(|file| options.permissions.check(&file.source.path))?;
+        let CheckOptions { allow_dirty, allow_staged, allow_no_vcs, .. } = *options;
+        let permissions = FixPermissions { allow_dirty, allow_staged, allow_no_vcs };
+        changes.iter().try_for_each(|file| permissions.check(&file.source.path))?;
         let mut made = Vec::new();
         for file in changes {
             match apply::write(file.source, &file.text) {
@@ -40,9 +39,9 @@ pub fn run(options: &CheckOptions, flags: &Levels, problems: &mut Vec<Problem>) 
         }
     }
     report.problems.append(problems);
-    report::print(&report, options.format, options.has_color())?;
+    report::print(&report, &workspace, options.format(), options.has_color())?;
     problems.append(&mut report.problems);
-    let is_denied = is_denied(&report);
+    let is_denied = report.is_denied();
     // The process is about to end, and freeing the trees would only take time.
     std::mem::forget(report);
     Ok(is_denied)
@@ -61,8 +60,4 @@ fn show(changes: &[FixedFile]) -> Result<()> {
 fn describe(files: &[FixedFile]) -> String {
     let in_files = count(files.len(), "file", "files");
     format!("{} in {in_files}", count(files.iter().map(|file| file.fixes).sum(), "fix", "fixes"))
-}
-
-fn is_denied(report: &Report) -> bool {
-    report.findings.iter().any(|(level, _)| *level == Level::Deny)
 }

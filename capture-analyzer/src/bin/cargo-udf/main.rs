@@ -11,12 +11,11 @@ use std::process::ExitCode;
 use capture_analyzer::captures::Closures;
 use capture_analyzer::lint::support::problem::{Problem, Result};
 use capture_analyzer::lint::support::{terminal, threads};
-use capture_analyzer::lint::workspace::Workspace;
-use capture_analyzer::lint::{listing, report, rules};
+use capture_analyzer::lint::{listing, report};
 use clap::{CommandFactory, FromArgMatches};
 use clap_complete::Shell;
 
-use arguments::{Arguments, Command};
+use arguments::{Arguments, Command, ListFormat};
 
 /// Parsing makes and frees many small blocks. With the system's allocator, that is a third of a check.
 #[global_allocator]
@@ -53,10 +52,13 @@ fn run(problems: &mut Vec<Problem>) -> Result<bool> {
         }
         Command::Explain(options) => report::explain::print(options.rule.as_deref(), options.all)?,
         Command::Captures(options) => {
-            let mut workspace = Workspace::new(rules::names());
-            let selection = workspace.select(&options.targets, problems)?;
+            let (mut workspace, selection) = options.sources.select(problems)?;
+            let format = match options.format {
+                ListFormat::Human => listing::Format::Human,
+                ListFormat::Json => listing::Format::Json,
+            };
             let wanted = if options.all_closures { Closures::All } else { Closures::Marked };
-            listing::print(&mut workspace, &selection, wanted, options.format, problems)?;
+            listing::print(&mut workspace, &selection, wanted, format, problems)?;
         }
         Command::Completions { shell } => {
             terminal::print(|output| output.write_all(completions(shell).as_bytes()))?;

@@ -5,7 +5,6 @@ mod layout;
 mod lifetimes;
 mod narrower_capture;
 mod scoped_block;
-pub mod version_control;
 
 use crate::lint::semantic::Model;
 use crate::lint::source::{Site, Span};

@@ -28,14 +28,14 @@ pub fn render(model: &Model, level: Level, finding: &Finding, has_color: bool) -
     let in_file = |file: usize| labels.iter().filter(move |label| label.site.file == file);
     let elsewhere = other_files.into_iter().map(|other| {
         let source = model.source(other);
-        Page::new(source, format!("in {}", source.name), in_file(other))
+        FileDiagnostic::new(source, format!("in {}", source.name), in_file(other))
     });
-    let page = Page {
+    let diagnostic = FileDiagnostic {
         severity: if level == Level::Deny { Severity::Error } else { Severity::Warning },
         code: Some(finding.rule),
-        help: Some(harmless(&help_with_example(finding)).into_owned()),
+        help: Some(without_controls(&help_with_example(finding)).into_owned()),
         related: elsewhere.collect(),
-        ..Page::new(
+        ..FileDiagnostic::new(
             model.source(file),
             finding.message.clone(),
             [&finding.primary].into_iter().chain(in_file(file)),
@@ -46,8 +46,8 @@ pub fn render(model: &Model, level: Level, finding: &Finding, has_color: bool) -
     let handler =
         GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_links(false);
     let mut text = String::new();
-    let fits = [&page].into_iter().chain(&page.related).all(|page| page.excerpt.fits);
-    if !fits || handler.render_report(&mut text, &page).is_err() {
+    let fits = [&diagnostic].into_iter().chain(&diagnostic.related).all(|it| it.excerpt.fits);
+    if !fits || handler.render_report(&mut text, &diagnostic).is_err() {
         text = format!(
             "{}\n  help: {}\n",
             lines::short(model, level, finding),
@@ -58,14 +58,14 @@ pub fn render(model: &Model, level: Level, finding: &Finding, has_color: bool) -
 }
 
 /// What a finding has to show in one file.
-struct Page<'a> {
+struct FileDiagnostic<'a> {
     message: String,
     severity: Severity,
     code: Option<&'static str>,
     help: Option<String>,
     labels: Vec<LabeledSpan>,
     excerpt: Excerpt<'a>,
-    related: Vec<Page<'a>>,
+    related: Vec<FileDiagnostic<'a>>,
 }
 
 /// The file, for miette. Its own sources count lines from the top for every label, which would be
@@ -76,13 +76,13 @@ struct Excerpt<'a> {
     fits: bool,
 }
 
-impl<'a> Page<'a> {
+impl<'a> FileDiagnostic<'a> {
     /// The first label is the primary one.
     fn new(
         source: &'a Source,
         message: String,
         labels: impl Iterator<Item = &'a Label>,
-    ) -> Page<'a> {
+    ) -> FileDiagnostic<'a> {
         let mut fits = true;
         let labels = labels.enumerate().map(|(position, label)| {
             // The first line of a long call says enough.
@@ -102,7 +102,7 @@ impl<'a> Page<'a> {
         });
         let labels: Vec<LabeledSpan> = labels.collect();
         let excerpt = Excerpt { source, name: one_line(&source.name).into_owned(), fits };
-        Page {
+        FileDiagnostic {
             message,
             severity: Severity::Advice,
             code: None,
@@ -132,7 +132,7 @@ impl SourceCode for Excerpt<'_> {
             _ => (whole_lines, 0),
         };
         // miette only borrows the text. Almost none needs the copy, so that one is never freed.
-        let text: &str = match harmless(self.source.slice(shown)) {
+        let text: &str = match without_controls(self.source.slice(shown)) {
             Cow::Borrowed(text) => text,
             Cow::Owned(text) => text.leak(),
         };
@@ -149,21 +149,21 @@ impl SourceCode for Excerpt<'_> {
 }
 
 /// Replaces what a terminal would obey with a character of as many bytes, so that labels still fit.
-fn harmless(text: &str) -> Cow<'_, str> {
-    let is_harmful = |&(offset, character): &(usize, char)| match character {
+fn without_controls(text: &str) -> Cow<'_, str> {
+    let is_obeyed = |&(offset, character): &(usize, char)| match character {
         '\n' | '\t' => false,
         '\r' => !text[offset..].starts_with("\r\n"),
         other => is_control(other),
     };
     let mut result = Cow::Borrowed(text);
-    for (offset, character) in text.char_indices().filter(is_harmful) {
-        let stand_in = ["?", "¿", "\u{fffd}"][character.len_utf8() - 1];
-        result.to_mut().replace_range(offset..offset + stand_in.len(), stand_in);
+    for (offset, character) in text.char_indices().filter(is_obeyed) {
+        let replacement = ["?", "¿", "\u{fffd}"][character.len_utf8() - 1];
+        result.to_mut().replace_range(offset..offset + replacement.len(), replacement);
     }
     result
 }
 
-impl Diagnostic for Page<'_> {
+impl Diagnostic for FileDiagnostic<'_> {
     fn code<'a>(&'a self) -> Option<Box<dyn Display + 'a>> {
         Some(Box::new(self.code?))
     }
@@ -185,20 +185,20 @@ impl Diagnostic for Page<'_> {
     }
 
     fn related<'a>(&'a self) -> Option<Box<dyn Iterator<Item = &'a dyn Diagnostic> + 'a>> {
-        Some(Box::new(self.related.iter().map(|page| page as &dyn Diagnostic)))
+        Some(Box::new(self.related.iter().map(|it| it as &dyn Diagnostic)))
     }
 }
 
-impl Display for Page<'_> {
+impl Display for FileDiagnostic<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&one_line(&self.message))
     }
 }
 
-impl Debug for Page<'_> {
+impl Debug for FileDiagnostic<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         Display::fmt(self, formatter)
     }
 }
 
-impl std::error::Error for Page<'_> {}
+impl std::error::Error for FileDiagnostic<'_> {}

@@ -5,6 +5,7 @@ use crate::lint::levels::Level;
 use crate::lint::rules::Finding;
 use crate::lint::semantic::Model;
 use crate::lint::support::escape::one_line;
+use crate::lint::support::paths::in_repository;
 
 pub fn short(model: &Model, level: Level, finding: &Finding) -> String {
     let Location { file, line, column, .. } = Location::of(model, finding.primary.site);
@@ -29,9 +30,10 @@ pub fn github(model: &Model, level: Level, finding: &Finding) -> String {
         )
         .into_owned()
     };
-    let Location { file, line, column, end_line, end_column } =
-        Location::of(model, finding.primary.site);
-    let file = data(file).replace(':', "%3A").replace(',', "%2C");
+    let site = finding.primary.site;
+    let Location { line, column, end_line, end_column, .. } = Location::of(model, site);
+    let file =
+        data(&in_repository(&model.source(site.file).path)).replace(':', "%3A").replace(',', "%2C");
     // GitHub takes columns only for an annotation of one line.
     let end = if end_line == line {
         format!("col={column},endColumn={end_column}")

@@ -10,56 +10,73 @@ mod sarif;
 
 use std::io::{self, Write};
 
-use clap::ValueEnum;
+use serde_json::json;
 
 use crate::lint::check::Report;
 use crate::lint::levels::Level;
 use crate::lint::support::problem::Result;
 use crate::lint::support::terminal;
+use crate::lint::workspace::Workspace;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
-    /// With the source, labels and help
-    #[default]
     Human,
-    /// One line a finding
     Short,
-    /// One object a line
     Json,
-    /// Annotations for GitHub Actions
     Github,
-    /// SARIF 2.1.0, for code scanning
     Sarif,
-    /// rustc's JSON diagnostics, for rust-analyzer
     Rustc,
+    /// rustc's diagnostics inside the messages of `cargo check --message-format json`.
+    Cargo,
 }
 
-pub fn print(report: &Report, format: Format, has_color: bool) -> Result<()> {
+pub fn print(
+    report: &Report,
+    workspace: &Workspace,
+    format: Format,
+    has_color: bool,
+) -> Result<()> {
     let model = report.model;
     let is_for_people = matches!(format, Format::Human | Format::Short);
     terminal::print(|output| {
-        if format == Format::Sarif {
-            return write_json(output, &sarif::log(report));
-        }
         for (level, finding) in &report.findings {
+            let diagnostic = || rustc::diagnostic(model, *level, finding, has_color);
             match format {
                 Format::Human => {
                     writeln!(output, "{}", human::render(model, *level, finding, has_color))?
                 }
+                Format::Short => writeln!(output, "{}", lines::short(model, *level, finding))?,
                 Format::Github => writeln!(output, "{}", lines::github(model, *level, finding))?,
                 Format::Json => write_json(output, &json::Object::new(model, *level, finding))?,
-                Format::Rustc => write_json(output, &rustc::diagnostic(model, *level, finding))?,
-                Format::Short | Format::Sarif => {
-                    writeln!(output, "{}", lines::short(model, *level, finding))?
+                Format::Rustc => write_json(output, &diagnostic())?,
+                Format::Cargo => {
+                    let file = &model.files[finding.primary.site.file];
+                    let package = file.package.map(|id| &workspace.packages[id]);
+                    write_json(output, &rustc::cargo_message(package, &file.source, diagnostic()))?
                 }
+                Format::Sarif => break,
             }
         }
-        if is_for_people { writeln!(output, "{}", summary(report)) } else { Ok(()) }
+        match format {
+            Format::Sarif => write_json(output, &sarif::log(report)),
+            Format::Cargo => {
+                let success = !report.is_denied() && report.problems.is_empty();
+                write_json(output, &json!({"reason": "build-finished", "success": success}))
+            }
+            _ if is_for_people => writeln!(output, "{}", summary(report)),
+            _ => Ok(()),
+        }
     })?;
     if !is_for_people {
         terminal::note(summary(report));
     }
     Ok(())
+}
+
+impl Report {
+    pub fn is_denied(&self) -> bool {
+        self.findings.iter().any(|(level, _)| *level == Level::Deny)
+    }
 }
 
 /// "2 files".

@@ -7,9 +7,10 @@ use super::human;
 use crate::lint::levels::Level;
 use crate::lint::rules::Finding;
 use crate::lint::semantic::Model;
-use crate::lint::source::Site;
+use crate::lint::source::{Site, Source};
+use crate::lint::workspace::Package;
 
-pub fn diagnostic(model: &Model, level: Level, finding: &Finding) -> Value {
+pub fn diagnostic(model: &Model, level: Level, finding: &Finding, has_color: bool) -> Value {
     let labels = [&finding.primary].into_iter().chain(&finding.labels).enumerate();
     let spans = labels
         .map(|(position, label)| span(model, label.site, position == 0, Some(&label.text), None));
@@ -31,7 +32,23 @@ pub fn diagnostic(model: &Model, level: Level, finding: &Finding) -> Value {
         "level": severity(level),
         "spans": spans.collect::<Value>(),
         "children": [{"message": help, "code": null, "level": "help", "spans": edits.collect::<Value>(), "children": [], "rendered": null}],
-        "rendered": human::render(model, level, finding, false),
+        "rendered": human::render(model, level, finding, has_color),
+    })
+}
+
+/// Wraps a diagnostic as cargo does. A file that cargo does not build is a target of its own.
+pub fn cargo_message(package: Option<&Package>, source: &Source, diagnostic: Value) -> Value {
+    let target = package.and_then(|package| package.targets_around(&source.path).next());
+    let alone = || {
+        let path = source.path.to_string_lossy();
+        json!({"name": source.name, "kind": ["bin"], "crate_types": ["bin"], "src_path": path})
+    };
+    json!({
+        "reason": "compiler-message",
+        "package_id": package.map_or("", |it| &it.id),
+        "manifest_path": package.map(|it| it.folder.join("Cargo.toml").display().to_string()),
+        "target": target.map_or_else(alone, |(target, _)| json!(target)),
+        "message": diagnostic,
     })
 }
 

@@ -11,14 +11,17 @@ use crate::lint::levels::Level;
 use crate::lint::rules::{Finding, Label, RULES};
 use crate::lint::semantic::Model;
 use crate::lint::source::Site;
+use crate::lint::support::paths::in_repository;
 
 pub fn log(report: &Report) -> Value {
     let rules = RULES.map(|rule| {
+        let introduction = rule.explanation.trim().split("\n\n").next().unwrap_or_default();
         json!({
             "id": rule.name,
             "shortDescription": {"text": rule.summary},
+            "fullDescription": {"text": introduction.replace('\n', " ")},
             "help": {"text": rule.explanation.trim(), "markdown": rule.explanation.trim()},
-            "defaultConfiguration": {"level": severity(rule.level)},
+            "defaultConfiguration": {"enabled": rule.level != Level::Allow, "level": severity(rule.level)},
         })
     });
     let results: Vec<Value> = report
@@ -32,6 +35,7 @@ pub fn log(report: &Report) -> Value {
         .map(|it| json!({"level": "error", "message": message(&it.message)}))
         .collect();
     json!({
+        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
             "tool": {"driver": {"name": "cargo-udf", "version": env!("CARGO_PKG_VERSION"), "rules": rules}},
@@ -72,7 +76,7 @@ fn region(model: &Model, site: Site) -> Value {
 
 fn artifact(model: &Model, file: usize) -> Value {
     let mut uri = String::new();
-    for byte in model.source(file).name.bytes() {
+    for byte in in_repository(&model.source(file).path).bytes() {
         let is_plain = byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte);
         let _ = if is_plain { uri.write_char(byte.into()) } else { write!(uri, "%{byte:02X}") };
     }

@@ -136,6 +136,10 @@ impl Source {
         self.bytes_before(line + position.column as u32)
     }
 
+    pub fn span(&self, span: proc_macro2::Span) -> Span {
+        Span { start: self.offset(span.start()), end: self.offset(span.end()) }
+    }
+
     /// Both count from 1, and the column is in characters.
     pub fn line_and_column(&self, offset: u32) -> (usize, usize) {
         let characters = self.characters_before(offset);

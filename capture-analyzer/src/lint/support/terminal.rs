@@ -3,7 +3,8 @@
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, Write};
 
-use crate::lint::support::problem::{Problem, Result};
+use super::escape::one_line;
+use super::problem::{Problem, Result};
 
 /// Writes to standard output. A reader that has gone, as `head` does, is no failure.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -19,4 +20,9 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()>
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.
 pub fn note(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Tells of something that does not change the exit code.
+pub fn warn(message: &str) {
+    note(format_args!("warning: {}", one_line(message)));
 }

@@ -18,7 +18,7 @@ pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<th
 /// Maps `items` in parallel, and keeps their order. The calling thread takes part.
 pub fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
     let next = AtomicUsize::new(0);
-    let take_turns = || {
+    let map_remaining = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         indices.map_while(|index| Some((index, work(items.get(index)?)))).collect::<Vec<_>>()
     };
@@ -26,9 +26,9 @@ pub fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<
     let mut results = thread::scope(|scope| {
         // A thread that cannot start leaves its share to the others.
         let others: Vec<_> = (1..cores.min(MOST_THREADS).min(items.len()))
-            .filter_map(|_| builder().spawn_scoped(scope, take_turns).ok())
+            .filter_map(|_| builder().spawn_scoped(scope, map_remaining).ok())
             .collect();
-        let mut results = take_turns();
+        let mut results = map_remaining();
         for other in others {
             results.extend(other.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
         }

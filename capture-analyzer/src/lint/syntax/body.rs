@@ -53,6 +53,8 @@ pub struct Block {
     pub statements: Vec<Statement>,
     pub span: Span,
     pub label: Option<Name>,
+    /// Where the names in it are looked up.
+    pub scope: Index,
 }
 
 pub struct Statement {

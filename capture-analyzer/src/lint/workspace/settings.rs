@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use globset::{GlobBuilder, GlobMatcher};
-use toml::Value;
+use serde_json::Value;
 
 use crate::lint::levels::{Level, Levels, RuleNames};
 use crate::lint::support::paths::shown;
@@ -20,21 +20,17 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Lays the `udf` table of `[SECTION.metadata]` over these settings.
-    pub fn add(
-        &mut self,
-        folder: &Path,
-        section: &str,
-        metadata: &Option<Value>,
-        rules: &RuleNames,
-    ) -> Result<()> {
-        let Some(table) = metadata.as_ref().and_then(|metadata| metadata.get("udf")) else {
-            return Ok(());
-        };
-        self.add_table(folder, table, rules).map_err(|problem| {
-            problem
-                .at(format_args!("{}: [{section}.metadata.udf]", shown(&folder.join("Cargo.toml"))))
-        })
+    /// Takes the `metadata` of a workspace and then of a package, each with its folder.
+    pub fn read(tables: [(&Path, &Value); 2], rules: &RuleNames) -> Result<Settings> {
+        let mut settings = Settings::default();
+        for (section, (folder, metadata)) in ["workspace", "package"].into_iter().zip(tables) {
+            let Some(table) = metadata.get("udf") else { continue };
+            settings.add_table(folder, table, rules).map_err(|problem| {
+                let manifest = shown(&folder.join("Cargo.toml"));
+                problem.at(format_args!("{manifest}: [{section}.metadata.udf]"))
+            })?;
+        }
+        Ok(settings)
     }
 
     pub fn excludes(&self, file: &Path) -> bool {
@@ -46,7 +42,7 @@ impl Settings {
 
     fn add_table(&mut self, folder: &Path, table: &Value, rules: &RuleNames) -> Result<()> {
         let table =
-            table.as_table().ok_or_else(|| wrong_type("udf", "a table", "{ exclude = [] }"))?;
+            table.as_object().ok_or_else(|| wrong_type("udf", "a table", "{ exclude = [] }"))?;
         for (key, value) in table {
             match key.as_str() {
                 "exclude" => {
@@ -57,14 +53,13 @@ impl Settings {
                     }
                 }
                 "large-capture-bytes" => {
-                    let bytes = value.as_integer().and_then(|bytes| u64::try_from(bytes).ok());
                     let wrong = || wrong_type(key, "a number of bytes", "4194304");
-                    self.large_capture_bytes = Some(bytes.ok_or_else(wrong)?);
+                    self.large_capture_bytes = Some(value.as_u64().ok_or_else(wrong)?);
                 }
                 "levels" => {
                     let wrong =
                         || wrong_type(key, "a table of rules", "{ wide-capture = \"deny\" }");
-                    for (rule, level) in value.as_table().ok_or_else(wrong)? {
+                    for (rule, level) in value.as_object().ok_or_else(wrong)? {
                         let wrong = || wrong_type(rule, "a level", "\"deny\"");
                         let level = Level::named(level.as_str().ok_or_else(wrong)?)?;
                         self.levels.set(rules.find(rule)?, level);
@@ -96,4 +91,23 @@ pub fn glob(pattern: &str) -> Result<GlobMatcher> {
 
 fn wrong_type(key: &str, expected: &str, example: &str) -> Problem {
     Problem::new(format!("`{key}` must be {expected}"), format!("for example, `{key} = {example}`"))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_package_overrides_its_workspace_and_each_pattern_is_relative_to_its_manifest() {
+        let workspace = json!({"udf": {"exclude": ["*/made"], "large-capture-bytes": 1}});
+        let package = json!({"udf": {"exclude": ["src/*.rs"], "large-capture-bytes": 2}});
+        let tables = [(Path::new("/all"), &workspace), (Path::new("/all/one"), &package)];
+        let settings = Settings::read(tables, &RuleNames(Vec::new())).unwrap();
+        assert_eq!(settings.large_capture_bytes, Some(2));
+        let files =
+            ["/all/one/made/a.rs", "/all/one/src/a.rs", "/all/one/src/b/a.rs", "/all/src/a.rs"];
+        assert_eq!(files.map(|it| settings.excludes(it.as_ref())), [true, true, false, false]);
+    }
 }

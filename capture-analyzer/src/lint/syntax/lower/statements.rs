@@ -19,13 +19,13 @@ impl Lowerer<'_> {
                 lowered
                     .filter_map(|(position, statement)| it.statement(statement, position == last)),
             );
-            statements
+            (statements, it.scope)
         };
-        let statements = self.with_own_variables(|it| {
+        let (statements, scope) = self.with_own_variables(|it| {
             let has_items = block.stmts.iter().any(|statement| matches!(statement, Stmt::Item(_)));
             if has_items { it.in_scope(false, lower) } else { lower(it) }
         });
-        Block { statements, span, label }
+        Block { statements, span, label, scope }
     }
 
     fn statement(&mut self, statement: &Stmt, is_last: bool) -> Option<Statement> {

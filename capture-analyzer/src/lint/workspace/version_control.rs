@@ -3,28 +3,16 @@
 use std::path::Path;
 use std::process::Command;
 
-use clap::Args;
-
 use crate::lint::support::paths::{folder_of, shown};
 use crate::lint::support::problem::{Problem, Result};
 
-#[derive(Args)]
-#[command(next_help_heading = "Fixes")]
-pub struct Permissions {
-    /// Fix even if there are uncommitted changes
-    #[arg(long)]
-    allow_dirty: bool,
-
-    /// Fix even if there are staged changes
-    #[arg(long)]
-    allow_staged: bool,
-
-    /// Fix even if the files are not in a git repository
-    #[arg(long)]
-    allow_no_vcs: bool,
+pub struct FixPermissions {
+    pub allow_dirty: bool,
+    pub allow_staged: bool,
+    pub allow_no_vcs: bool,
 }
 
-impl Permissions {
+impl FixPermissions {
     pub fn check(&self, file: &Path) -> Result<()> {
         if self.allow_no_vcs {
             return Ok(());
