@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::fs;
 
+use serde_json::Value;
 use support::{Package, root, stdout_of};
 
 use crate::{OUTCOME, check};
@@ -51,6 +52,7 @@ fn the_runtime_agrees_with_the_findings_before_and_after_the_fixes() {
     let modules: Vec<&str> = paths_in(&files, "src/cases/").collect();
     let package = package("lint-cases", &files, &modules);
     let before = run(&package, &files, &modules, false);
+    let old_warnings = warnings(&package);
     assert!(before.len() > 100 && before.values().filter(|it| it.is_err()).count() > 30);
     for path in paths_in(&files, "src/bin/") {
         let output = package.cargo("run").args(["--bin", stem(path)]).output().unwrap();
@@ -83,6 +85,13 @@ fn the_runtime_agrees_with_the_findings_before_and_after_the_fixes() {
             assert_eq!(&after, before, "{case}");
         }
     }
+    let mut new_warnings = warnings(&package);
+    // These did not compile before, so there is nothing to compare them with.
+    new_warnings.retain(|warning| !warning.contains("refused"));
+    for old in &old_warnings {
+        new_warnings.iter().position(|new| new == old).map(|at| new_warnings.remove(at));
+    }
+    assert!(new_warnings.is_empty(), "the fixes cause warnings: {new_warnings:#?}");
     for path in programs {
         stdout_of(package.cargo("run").args(["--bin", stem(path)]));
     }
@@ -131,7 +140,7 @@ fn package(name: &str, files: &Files, modules: &[&str]) -> Package {
 }
 
 fn main(files: &Files, modules: &[&str]) -> String {
-    let mut text = format!("#![allow(unused)]\n{OUTCOME}");
+    let mut text = OUTCOME.to_owned();
     let mut calls = String::new();
     for path in modules {
         writeln!(text, "#[path = {:?}] mod {};", &path["src/".len()..], stem(path)).unwrap();
@@ -159,6 +168,18 @@ fn run(package: &Package, files: &Files, modules: &[&str], is_fixed: bool) -> Ou
         }
     }
     outcomes
+}
+
+/// What rustc warns about in the cases, without the positions, which fixes move.
+fn warnings(package: &Package) -> Vec<String> {
+    let mut build = package.cargo("build");
+    let printed = stdout_of(build.args(["--bin", "lint-cases", "--message-format=json"]));
+    let lines = printed.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let warning = |line: Value| {
+        let message = line.get("message")?;
+        Some(format!("{}: {}", message["spans"].get(0)?["file_name"], message["message"]))
+    };
+    lines.filter_map(warning).collect()
 }
 
 /// The path and the text of each case in a module.

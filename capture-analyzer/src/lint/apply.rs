@@ -1,15 +1,17 @@
 //! Applies fixes to text, and text to files.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::{self, Write};
 
 use diffy::DiffOptions;
 use foldhash::HashMap;
+use tempfile::{NamedTempFile, TempPath};
 
 use crate::lint::check::Report;
-use crate::lint::fixes::{Fix, edited};
+use crate::lint::fixes::{Edit, Fix, edited};
 use crate::lint::load::Overlay;
-use crate::lint::source::Source;
+use crate::lint::source::{FileId, Site, Source};
 use crate::lint::support::escape::one_line;
 use crate::lint::support::paths::folder_of;
 use crate::lint::support::problem::{Problem, Result};
@@ -22,6 +24,8 @@ pub struct FixedFile<'a> {
     pub source: &'a Source,
     pub text: String,
     pub fixes: usize,
+    /// One of its fixes also changes another file.
+    is_linked: bool,
 }
 
 /// Applies the fixes of `first`, and of what `check` then reports, until there are none.
@@ -30,15 +34,16 @@ pub fn in_memory(
     mut check: impl FnMut(&Overlay) -> Report,
 ) -> Result<Vec<FixedFile<'_>>> {
     let (mut overlay, mut counts, mut last) =
-        (Overlay::default(), HashMap::<_, usize>::default(), None);
+        (Overlay::default(), HashMap::<_, (usize, bool)>::default(), None);
     for _ in 0..MOST_PASSES {
         let files = one_pass(last.as_ref().unwrap_or(first));
         if files.is_empty() {
             break;
         }
-        for FixedFile { source, text, fixes } in files {
+        for FixedFile { source, text, fixes, is_linked } in files {
             overlay.insert(source.path.clone(), text);
-            *counts.entry(source.path.clone()).or_default() += fixes;
+            let total = counts.entry(source.path.clone()).or_default();
+            *total = (total.0 + fixes, total.1 || is_linked);
         }
         if last.insert(check(&overlay)).model.files.len() < first.model.files.len() {
             let message = "a fix gave code that does not parse, so no file was changed";
@@ -47,29 +52,31 @@ pub fn in_memory(
     }
     let sources = first.model.files.iter().map(|file| &file.source);
     let fixed = sources.filter_map(|source| {
-        Some(FixedFile { source, text: overlay.remove(&source.path)?, fixes: counts[&source.path] })
+        let (fixes, is_linked) = *counts.get(&source.path)?;
+        Some(FixedFile { source, text: overlay.remove(&source.path)?, fixes, is_linked })
     });
     let mut fixed: Vec<FixedFile> = fixed.collect();
     fixed.sort_by_key(|file| &file.source.name);
     Ok(fixed)
 }
 
-/// Replaces the file in one step, so that it is never half written.
-pub fn write(source: &Source, text: &str) -> Result<()> {
-    let replace = || -> io::Result<()> {
-        let permissions = fs::metadata(&source.path)?.permissions();
-        if permissions.readonly() {
-            return Err(io::Error::other("it is read-only"));
-        } else if fs::read(&source.path)? != original(source).as_bytes() {
-            return Err(io::Error::other("it changed while it was being checked"));
+/// Replaces each file in one step, so that it is never half written. Returns those that were.
+pub fn write<'a>(files: Vec<FixedFile<'a>>, problems: &mut Vec<Problem>) -> Vec<FixedFile<'a>> {
+    let prepared: Vec<_> = files.into_iter().map(|file| (prepare(&file), file)).collect();
+    // Half of a fix would not compile.
+    let is_torn = prepared.iter().any(|(new, file)| file.is_linked && new.is_err());
+    let mut written = Vec::new();
+    for (new, file) in prepared {
+        let replaced = new.and_then(|new| match is_torn && file.is_linked {
+            true => Err(io::Error::other("its fix also needs a file that cannot be written")),
+            false => new.persist(&file.source.path).map_err(|failure| failure.error),
+        });
+        match replaced {
+            Ok(()) => written.push(file),
+            Err(cause) => problems.push(Problem::io("write", &file.source.path, &cause)),
         }
-        let mut file = tempfile::NamedTempFile::new_in(folder_of(&source.path))?;
-        file.write_all(text.as_bytes())?;
-        file.as_file().set_permissions(permissions)?;
-        file.as_file().sync_all()?;
-        file.persist(&source.path).map(drop).map_err(|failure| failure.error)
-    };
-    replace().map_err(|cause| Problem::io("write", &source.path, &cause))
+    }
+    written
 }
 
 /// A patch that `git apply` takes.
@@ -80,18 +87,58 @@ pub fn diff(source: &Source, text: &str) -> String {
     options.create_patch(&original(source), text).to_string()
 }
 
-/// Of fixes that overlap only the first is applied: the next pass finds the others again.
+/// Of fixes that meet only the first is applied: the next pass finds the others again.
 fn one_pass(report: &Report) -> Vec<FixedFile<'_>> {
     let mut fixes: Vec<&Fix> =
         report.findings.iter().filter_map(|(_, finding)| finding.fix.as_ref()).collect();
     fixes.sort();
-    fixes.dedup_by(|next, last| next.file == last.file && next.span().start <= last.span().end);
-    let fix_file = |fixes: &[&Fix]| {
-        let source = report.model.source(fixes[0].file);
-        let text = edited(source, source.whole(), fixes.iter().flat_map(|fix| &fix.edits));
-        FixedFile { source, text: [source.byte_order_mark, &text].concat(), fixes: fixes.len() }
-    };
-    fixes.chunk_by(|a, b| a.file == b.file).map(fix_file).collect()
+    fixes.dedup();
+    // The end of each range that is taken, by its file and its start.
+    let mut taken = BTreeMap::new();
+    fixes.retain(|fix| {
+        let sites = || fix.edits.iter().map(|edit| &edit.site).chain(&fix.relies_on);
+        let is_free = sites().all(|Site { file, span }| {
+            let last = taken.range((*file, 0)..=(*file, span.end)).next_back();
+            last.is_none_or(|(_, end)| *end < span.start)
+        });
+        for Site { file, span } in sites().filter(|_| is_free) {
+            let end = taken.entry((*file, span.start)).or_insert(span.end);
+            *end = span.end.max(*end);
+        }
+        is_free
+    });
+
+    let mut files: BTreeMap<FileId, (Vec<&Edit>, usize, bool)> = BTreeMap::new();
+    for fix in fixes {
+        for (position, (file, edits)) in fix.by_file().enumerate() {
+            let (all, count, is_linked) = files.entry(file).or_default();
+            all.extend(edits);
+            *count += usize::from(position == 0);
+            *is_linked |= edits.len() < fix.edits.len();
+        }
+    }
+    let fixed = files.into_iter().map(|(file, (mut edits, fixes, is_linked))| {
+        edits.sort();
+        let source = report.model.source(file);
+        let text = [source.byte_order_mark, &edited(source, source.whole(), edits)].concat();
+        FixedFile { source, text, fixes, is_linked }
+    });
+    fixed.collect()
+}
+
+/// The new text, in a file beside the old one.
+fn prepare(FixedFile { source, text, .. }: &FixedFile) -> io::Result<TempPath> {
+    let permissions = fs::metadata(&source.path)?.permissions();
+    if permissions.readonly() {
+        return Err(io::Error::other("it is read-only"));
+    } else if fs::read(&source.path)? != original(source).as_bytes() {
+        return Err(io::Error::other("it changed while it was being checked"));
+    }
+    let mut file = NamedTempFile::new_in(folder_of(&source.path))?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().set_permissions(permissions)?;
+    file.as_file().sync_all()?;
+    Ok(file.into_temp_path())
 }
 
 fn original(source: &Source) -> String {

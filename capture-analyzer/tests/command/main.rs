@@ -7,6 +7,7 @@ mod formats;
 mod help;
 mod levels;
 mod limits;
+mod narrowing;
 mod selection;
 mod sources;
 

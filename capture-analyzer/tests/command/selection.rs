@@ -90,6 +90,13 @@ fn without_cargo_paths_are_checked_with_their_settings() {
 }
 
 #[test]
+fn a_single_package_that_cargo_refuses_is_checked_as_a_folder() {
+    let project = Project::new(&[("Cargo.toml", &manifest("a", "")), ("job.rs", DENIED)]);
+    let run = project.check("").finds(1, &["job.rs:12:5 deny"]);
+    assert!(run.stderr.contains("no targets specified"), "{run:?}");
+}
+
+#[test]
 fn a_workspace_that_cargo_refuses_is_an_error_with_cargos_reason() {
     let project = workspace();
     project.write("Cargo.toml", "[workspace]\nmembers = [\"crates/gone\"]");

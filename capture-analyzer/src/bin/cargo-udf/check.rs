@@ -26,13 +26,7 @@ pub fn run(options: &CheckOptions, flags: &Levels, problems: &mut Vec<Problem>) 
         let CheckOptions { allow_dirty, allow_staged, allow_no_vcs, .. } = *options;
         let permissions = FixPermissions { allow_dirty, allow_staged, allow_no_vcs };
         changes.iter().try_for_each(|file| permissions.check(&file.source.path))?;
-        let mut made = Vec::new();
-        for file in changes {
-            match apply::write(file.source, &file.text) {
-                Ok(()) => made.push(file),
-                Err(problem) => problems.push(problem),
-            }
-        }
+        let made = apply::write(changes, problems);
         terminal::note(format_args!("made {}", describe(&made)));
         if !made.is_empty() {
             report = check(&Overlay::default());

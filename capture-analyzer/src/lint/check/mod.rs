@@ -49,7 +49,10 @@ pub fn run(
     let is_selected = |file: FileId| model.files[file].is_selected;
     let mut findings: Vec<(Level, Finding)> = (find(checker).into_iter())
         .filter(|finding| is_selected(finding.primary.site.file))
-        .map(|it| Finding { fix: it.fix.filter(|fix| is_selected(fix.file)), ..it })
+        .map(|it| Finding {
+            fix: it.fix.filter(|fix| fix.by_file().all(|it| is_selected(it.0))),
+            ..it
+        })
         .map(|finding| (level_of(&finding), finding))
         .collect();
     keep_most_specific(&mut findings);

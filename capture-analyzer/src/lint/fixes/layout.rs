@@ -42,6 +42,11 @@ impl<'a> Layout<'a> {
         [self.line_ending, self.indentation].concat()
     }
 
+    /// Ends a line, leaves one empty, and starts the next at the same depth.
+    pub fn blank_line(&self) -> String {
+        self.line_ending.to_owned() + &self.new_line()
+    }
+
     /// One more level of indentation.
     pub fn step(&self) -> &'static str {
         if self.indentation.contains('\t') { "\t" } else { "    " }

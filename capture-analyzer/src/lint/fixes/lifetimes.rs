@@ -1,7 +1,7 @@
 //! Judges whether statements can move into a block, where their variables end sooner.
 
-use crate::lint::flow::{Shape, Trace, Udf};
-use crate::lint::semantic::{Meaning, Model};
+use super::declarations::{type_of_expr, type_of_local};
+use crate::lint::semantic::{Id, Meaning, Model, Owner, Type};
 use crate::lint::source::{FileId, Span};
 use crate::lint::syntax::{Expr, ExprKind, Function, LocalId, Statement, StatementKind, methods};
 
@@ -9,8 +9,7 @@ pub struct Lifetimes<'a> {
     /// What the statements declare.
     pub variables: Vec<Variable<'a>>,
     model: &'a Model,
-    trace: &'a Trace,
-    udf: &'a Udf,
+    id: Id,
     function: &'a Function,
     statements: &'a [Statement],
     span: Span,
@@ -36,30 +35,23 @@ pub enum Need {
 }
 
 impl<'a> Lifetimes<'a> {
-    /// `statements` cover `span`, in the function that defines `udf`.
-    pub fn new(
-        model: &'a Model,
-        trace: &'a Trace,
-        udf: &'a Udf,
-        statements: &'a [Statement],
-        span: Span,
-    ) -> Self {
-        let function = model.function(udf.function);
-        let mut it =
-            Lifetimes { variables: Vec::new(), model, trace, udf, function, statements, span };
+    /// `statements` cover `span`, in the function `id`.
+    pub fn new(model: &'a Model, id: Id, statements: &'a [Statement], span: Span) -> Self {
+        let function = model.function(id);
+        let mut it = Lifetimes { variables: Vec::new(), model, id, function, statements, span };
         for statement in statements {
             let StatementKind::Let { pattern, value, .. } = &statement.kind else { continue };
             let is_free = value.as_ref().is_some_and(|value| {
                 let is_copied = |local| {
                     matches!(
-                        (&value.kind, it.shape(local)),
-                        (ExprKind::Deref(_), Shape::Number { .. } | Shape::Bool(_))
+                        (&value.kind, type_of_local(model, id, local)),
+                        (ExprKind::Deref(_), Type::Number(_) | Type::Bool)
                     )
                 };
                 let is_typed = |local: LocalId| {
                     let written =
                         Span { start: function.locals[local].span.end, end: value.span.start };
-                    it.text(udf.function.file, written).strip_prefix(':').is_some_and(is_owned)
+                    it.text(id.file, written).strip_prefix(':').is_some_and(is_owned)
                 };
                 pattern.variable().is_some_and(|local| is_typed(local) || is_copied(local))
                     || !it.may_borrow(value)
@@ -125,7 +117,7 @@ impl<'a> Lifetimes<'a> {
         variable.value.is_some_and(|value| {
             let is_time = matches!(&value.kind, ExprKind::Call(callee, _) if matches!(&callee.kind, ExprKind::Path(path) if path.last() == "now"));
             let may_lock = calls(value, &["lock", "read", "write", "borrow_mut"]);
-            is_time || self.is_runtime_result(value) || (self.shape(variable.local).is_plain_data(self.model) && !may_lock)
+            is_time || self.is_runtime_result(value) || (is_plain_data(self.model, &type_of_local(self.model, self.id, variable.local)) && !may_lock)
         })
     }
 
@@ -168,9 +160,10 @@ impl<'a> Lifetimes<'a> {
         }
     }
 
-    fn is_owned(&self, value: &Expr) -> bool {
+    pub fn is_owned(&self, value: &Expr) -> bool {
         match &value.kind {
             ExprKind::Format(_) => true,
+            ExprKind::Try(_) => self.is_runtime_result(value),
             ExprKind::Closure(closure) => closure.udf.is_some(),
             ExprKind::Method(call) => match (&*call.name, &call.arguments[0].kind) {
                 ("len" | "count" | "sum" | "to_string" | "is_empty", _) => true,
@@ -182,8 +175,7 @@ impl<'a> Lifetimes<'a> {
             },
             ExprKind::Call(callee, _) => {
                 let ExprKind::Path(path) = &callee.kind else { return false };
-                let Meaning::Function(id) = self.model.value_meaning(self.udf.function.file, path)
-                else {
+                let Meaning::Function(id) = self.model.value_meaning(self.id.file, path) else {
                     return false;
                 };
                 let callee = self.model.function(*id);
@@ -221,8 +213,10 @@ impl<'a> Lifetimes<'a> {
     }
 
     fn is_of_runtime(&self, expr: &Expr) -> bool {
-        let ExprKind::Local(local) = expr.kind else { return false };
-        matches!(self.shape(local), Shape::Context | Shape::Handle(_) | Shape::Udf(_))
+        matches!(
+            type_of_expr(self.model, self.id, expr),
+            Type::Context | Type::Broadcast(_) | Type::Udf
+        )
     }
 
     fn is_used_later(&self, local: LocalId) -> bool {
@@ -233,12 +227,25 @@ impl<'a> Lifetimes<'a> {
         self.statements.iter().flat_map(Statement::exprs).any(|expr| expr.any(&holds))
     }
 
-    fn shape(&self, local: LocalId) -> &Shape {
-        self.trace.shape_beside(self.udf, local)
-    }
-
     fn text(&self, file: FileId, span: Span) -> &'a str {
         self.model.source(file).slice(span)
+    }
+}
+
+/// Whether dropping a value of this type only frees memory, as far as can be seen.
+fn is_plain_data(model: &Model, ty: &Type) -> bool {
+    match ty {
+        Type::Unknown | Type::Parameter(_) | Type::Context | Type::Resource(_) => false,
+        Type::Collection(_, element, _) => {
+            matches!(**element, Type::Unknown) || is_plain_data(model, element)
+        }
+        Type::Optional(inner) => is_plain_data(model, inner),
+        Type::Tuple(parts) => parts.iter().all(|part| is_plain_data(model, part)),
+        Type::Declared(id, _) => {
+            model.type_item(*id).derives_serialize
+                && model.method(Owner::Declared(*id), "drop").is_none()
+        }
+        _ => true,
     }
 }
 

@@ -1,357 +1,366 @@
-//! Writes a method out in the place of its call, so that the UDF names fields and captures only those.
+//! Makes a UDF name the fields that its helpers read, so that it captures only those.
 //!
-//! `model.shift(x)` becomes `x + model.bias`. Where that is not sure to mean the same, the
-//! suggestion is a block that binds the fields, which the user completes.
+//! Each helper that is given the whole struct gets one of three treatments:
+//!
+//! | Treatment | When | `model.shift(x)` becomes |
+//! |---|---|---|
+//! | It is written out | It is one short expression that nothing else needs, or a getter | `x + model.bias` |
+//! | Its parameters change | Every caller can be changed too | `Model::shift(model.bias, x)` |
+//! | Its body moves to a new function, which it calls | It has other callers, or is public | `Model::shift_with(model.bias, x)` |
+//!
+//! Pasting a longer body into the UDF was rejected. It reads badly, and `?`, `return` and the
+//! types in the signature would lose their meaning.
 
-use super::edit::{Edit, Fix, Suggestion, edited};
-use super::layout::{Layout, reindent};
-use crate::lint::flow::{Shipment, Udf, WholeCall, spell};
-use crate::lint::semantic::{Id, Model, Type};
-use crate::lint::source::scanner::{Token, tokens};
-use crate::lint::source::{Source, Span};
-use crate::lint::syntax::{
-    Expr, ExprKind, Function, Jump, LocalId, Operator, Passing, StatementKind,
+use super::callers::{Callers, callers, is_test};
+use super::declarations::{exprs_around, impl_of, is_udf, statement_at, takes_self};
+use super::edit::{Edit, Fix, Suggestion};
+use super::field_uses::{
+    Analysis, Call, Form, Helper, Need, Step, WideCapture, analyze, is_sent_alone,
 };
+use super::inlining::{inline, is_getter};
+use super::layout::Layout;
+use super::naming::{
+    Declaration, crate_root, declaration_of_type, is_inside, is_positional, path_to, path_to_type,
+    type_span,
+};
+use super::removal::{is_bare, remove_functions, remove_imports};
+use super::signature::{Signature, spell};
+use super::syntax_text::{after, after_parenthesis, before, has_comment, words};
+use crate::lint::semantic::{Id, Meaning, Model, Type};
+use crate::lint::source::{Site, Span};
+use crate::lint::syntax::{Expr, ExprKind, Namespace};
 
-/// The most expressions that a function may have to be written out.
-const LARGEST_FUNCTION: usize = 200;
-
-pub fn narrower_capture(model: &Model, udf: &Udf, shipment: &Shipment) -> Option<Suggestion> {
-    let (source, caller, body) =
-        (model.source(udf.function.file), model.function(udf.function), udf.body?);
-    let closure = udf.defined.site.span.to(body.span);
-    let block = caller.body.innermost(closure);
-    let statement = block.statements[block.position_of(closure)?].span;
-    let layout = Layout::at(source, statement.start);
-
-    let mut calls: Vec<&WholeCall> = shipment.calls.iter().collect();
-    calls.sort_by_key(|it| it.call.span);
-    calls.dedup_by_key(|it| it.call.span);
-    // A call in the arguments of another is left for the next pass.
-    calls.dedup_by(|inner, outer| inner.call.span.start < outer.call.span.end);
-    let edits: Option<Vec<Edit>> =
-        calls.iter().map(|call| Inliner::new(model, udf, shipment, call)?.edit(body)).collect();
-    if let Some(edits) = edits.filter(|edits| !edits.is_empty()) {
-        let example = layout.example(&edited(source, statement, &edits));
-        return Some(Suggestion { example, fix: Some(Fix { file: udf.function.file, edits }) });
+pub fn narrower_capture<'a>(model: &'a Model, wide: &WideCapture<'a>) -> Option<Suggestion> {
+    let analysis = analyze(model, wide).filter(|it| !it.udf.calls.is_empty())?;
+    let mut writer = Writer {
+        model,
+        analysis: &analysis,
+        signatures: analysis.helpers.iter().map(|helper| Signature::new(model, helper)).collect(),
+        edits: Vec::new(),
+        unused: Vec::new(),
+        changed: Vec::new(),
+        relies_on: Vec::new(),
+        // Without any field, the variable itself could end up unused.
+        is_safe: !analysis.udf.needs.is_empty(),
+    };
+    // A field that serde treats specially would reach the workers with another value.
+    let mut steps = analysis.udf.needs.iter().flat_map(|need| &need.path);
+    steps.all(|step| is_sent_alone(model, *step)).then_some(())?;
+    analysis.udf.needs.iter().all(|need| is_clone(model, need)).then_some(())?;
+    for index in 0..analysis.helpers.len() {
+        writer.treat(index, wide.function)?;
     }
 
-    let whole = spell(
-        &[&[caller.locals[shipment.capture.local].name.clone()], &shipment.capture.fields[..]]
-            .concat(),
-    );
-    let named = shipment
-        .fields_used
-        .iter()
-        .filter(|field| field.starts_with(|first: char| first.is_alphabetic() || first == '_'));
-    let bindings: String =
-        named.map(|field| format!("    let {field} = &{whole}.{field};\n")).collect();
-    let head = source.slice(udf.defined.site.span);
-    let start = udf.name.map(|name| format!("let {name} = ")).unwrap_or_default();
-    let example = format!(
-        "{start}{{\n{bindings}    #[udf]\n    {head} /* these in the place of `{whole}` */\n}};"
-    );
-    (!bindings.is_empty()).then_some(Suggestion { example, fix: None })
+    let Writer { mut edits, unused, changed, relies_on, is_safe, .. } = writer;
+    edits.extend(remove_functions(model, &unused));
+    let imports = remove_imports(model, &Fix::new(edits.clone())?);
+    let is_safe = is_safe && imports.is_some();
+    edits.extend(imports.into_iter().flatten());
+    let fix = Fix { relies_on, ..Fix::new(edits)? };
+
+    let statement = statement_at(model.function(wide.function), wide.head)?.span;
+    let shown = changed.into_iter().chain([Site { file: wide.function.file, span: statement }]);
+    let examples = shown.map(|site| {
+        let source = model.source(site.file);
+        Layout::at(source, site.span.start).example(&fix.preview(source, site))
+    });
+    let example = examples.collect::<Vec<_>>().join("\n\n");
+    let help = "capture only the fields that are read".to_owned();
+    Some(Suggestion { help, example, fix: is_safe.then_some(fix) })
 }
 
-struct Inliner<'a> {
+struct Writer<'a> {
     model: &'a Model,
-    source: &'a Source,
-    udf: &'a Udf,
-    caller: &'a Function,
-    callee: &'a Function,
-    call: &'a WholeCall,
-    arguments: &'a [Expr],
-    /// The parameter that is given the capture, and the capture as the caller writes it.
-    subject: (LocalId, &'a str),
+    analysis: &'a Analysis<'a>,
+    /// For each helper.
+    signatures: Vec<Option<Signature<'a>>>,
+    edits: Vec<Edit>,
+    /// Functions that nothing calls any more.
+    unused: Vec<Id>,
+    /// The functions to show in the example.
+    changed: Vec<Site>,
+    relies_on: Vec<Site>,
+    is_safe: bool,
 }
 
-impl<'a> Inliner<'a> {
-    fn new(
-        model: &'a Model,
-        udf: &'a Udf,
-        shipment: &Shipment,
-        call: &'a WholeCall,
-    ) -> Option<Self> {
-        let (source, caller, callee) = (
-            model.source(udf.function.file),
-            model.function(udf.function),
-            model.function(call.callee),
-        );
-        let arguments = match &call.call.kind {
-            ExprKind::Method(method) => &method.arguments,
-            ExprKind::Call(_, arguments) => arguments,
-            _ => return None,
+/// A call to rewrite, with the helper that it is in, if it passes on that helper's own struct.
+type CallIn<'a> = (Call<'a>, Option<usize>);
+
+impl<'a> Writer<'a> {
+    fn treat(&mut self, index: usize, udf: Id) -> Option<()> {
+        let (model, helper) = (self.model, &self.analysis.helpers[index]);
+        let (function, source) = (model.function(helper.id), model.source(helper.id.file));
+        let in_helpers =
+            self.analysis.helpers.iter().enumerate().map(|(at, it)| (&it.uses, Some(at)));
+        let bodies = in_helpers.chain([(&self.analysis.udf, None)]);
+        let calls = bodies.flat_map(|(uses, at)| uses.calls.iter().map(move |it| (it.clone(), at)));
+        let mut calls: Vec<CallIn> = calls.filter(|(call, _)| call.helper == index).collect();
+
+        let others = callers(model, helper.id, &Vec::from_iter(calls.iter().map(|it| it.0.expr)));
+        let is_unused = !others.has_other_uses && !others.is_in_doubt && others.calls.is_empty();
+        let stays_used = others.has_other_uses
+            || others
+                .calls
+                .iter()
+                .any(|(caller, _)| !is_test(model, *caller) || is_test(model, udf));
+        // Another fix could take the other callers away, unless one of them surely stays.
+        let is_in_udf = |(caller, call): &(Id, &Expr)| {
+            exprs_around(model.function(*caller), call.span).into_iter().any(is_udf)
         };
-        let mut given = arguments.get(call.position)?;
-        if let ExprKind::Borrow { place, .. } = &given.kind {
-            given = place;
+        if !others.has_other_uses && others.calls.iter().all(is_in_udf) {
+            self.relies_on.push(Site { file: helper.id.file, span: function.name_span });
         }
-        let parameter = callee.parameters.get(call.position)?;
-        // In the same module, the same fields are visible and the same traits are in scope.
-        let is_simple = call.callee.file == udf.function.file
-            && callee.module == caller.module
-            && callee.size <= LARGEST_FUNCTION
-            && callee.parameters.len() == arguments.len()
-            && !(callee.has_qualifiers || callee.has_opaque_macros || caller.has_local_macros)
-            && callee.items.is_empty()
-            && parameter.passing == Passing::Shared
-            && matches!(given.kind, ExprKind::Local(_) | ExprKind::Field(..))
-            && given.root() == Some(shipment.capture.local);
-        let subject = (parameter.pattern.variable()?, source.slice(given.span));
-        let inliner = Inliner { model, source, udf, caller, callee, call, arguments, subject };
-        (is_simple
-            && inliner.can_move_body()
-            && inliner.keeps_names(&caller.locals[shipment.capture.local].name))
-        .then_some(inliner)
+
+        let is_of_trait = impl_of(model, helper.id).is_some_and(|it| it.trait_path.is_some());
+        let can_remove = is_unused && !is_of_trait && is_bare(source, function.span);
+        if can_remove || is_of_trait || (stays_used && is_getter(model, helper)) {
+            let inlined =
+                calls.iter().map(|(call, at)| inline(model, helper, call).filter(|_| at.is_none()));
+            if let Some(edits) = inlined.collect::<Option<Vec<Edit>>>() {
+                self.edits.extend(edits);
+                self.unused.extend(can_remove.then_some(helper.id));
+                // The trait's method, or its import, could be left unused.
+                self.is_safe &= !is_of_trait
+                    || others.calls.iter().any(|(it, _)| self.module(*it) == self.module(udf));
+                return helper.uses.needs.iter().try_for_each(|need| self.expose(&need.path, udf));
+            }
+        }
+        (!is_of_trait).then_some(())?;
+
+        let site = Site { file: helper.id.file, span: function.span };
+        let new_name = format!("{}_with", function.name);
+        let forwarding = self.forwarding_call(helper, &new_name);
+        let body = source.slice(function.body.span);
+        let is_forwarding =
+            |call: &String| body.split_whitespace().eq(format!("{{ {call} }}").split_whitespace());
+        let name = if forwarding.as_ref().is_some_and(is_forwarding) {
+            // An earlier fix has split it. Its documentation goes to the function that is left.
+            if is_unused {
+                let end = (source.text.len() - after(source, function.span).len()) as u32;
+                self.edits.push(Edit::new(site.file, Span { end, ..site.span }, ""));
+            }
+            self.is_safe &= stays_used || is_unused;
+            self.is_safe &=
+                calls.iter().all(|(call, _)| self.module(call.caller) == self.module(helper.id))
+                    || after(source, function.span).starts_with("pub");
+            &new_name
+        } else if let Some(more) = self.rewritable(index, udf, &others, is_in_udf) {
+            calls.extend(more.into_iter().map(|call| (call, None)));
+            self.edits.extend(self.signatures[index].as_ref()?.edits()?);
+            self.changed.push(site);
+            &*function.name
+        } else {
+            self.is_safe &= stays_used && !model.declares_function(&new_name);
+            let is_local =
+                calls.iter().all(|(call, _)| self.module(call.caller) == self.module(helper.id));
+            self.split(index, &new_name, &forwarding?, is_local)?;
+            self.changed.push(site);
+            &new_name
+        };
+        calls.iter().try_for_each(|call| self.rewrite_call(call, name))
     }
 
-    /// The body does not leave its function early, and uses the capture only through sent fields.
-    fn can_move_body(&self) -> bool {
-        let Type::Declared(owner, _) = self
-            .model
-            .type_of(self.call.callee.file, &self.callee.parameters[self.call.position].annotation)
-        else {
-            return false;
+    /// The other calls of the helper, if there are no more, and each reads well with fields.
+    fn rewritable(
+        &self,
+        index: usize,
+        udf: Id,
+        others: &Callers<'a>,
+        is_in_udf: impl Fn(&(Id, &Expr)) -> bool,
+    ) -> Option<Vec<Call<'a>>> {
+        let helper = &self.analysis.helpers[index];
+        let is_receiver = helper.position == 0 && takes_self(self.model.function(helper.id));
+        let call = |&(caller, expr): &(Id, &'a Expr)| {
+            let mut place = arguments(expr).get(helper.position)?;
+            if let ExprKind::Borrow { place: inner, .. } = &place.kind {
+                place = inner;
+            }
+            let is_plain =
+                !place.any(|it| !matches!(it.kind, ExprKind::Local(_) | ExprKind::Field(..)));
+            let is_near = [udf, helper.id]
+                .iter()
+                .any(|it| is_inside(self.model, self.module(caller), self.module(*it)));
+            // Other code is better left with its method call.
+            let is_on_self = self.model.source(caller.file).slice(place.span) == "self";
+            let reads_well = !is_receiver
+                || is_on_self
+                || is_test(self.model, caller)
+                || is_in_udf(&(caller, expr));
+            (is_plain && is_near && reads_well).then_some(Call {
+                caller,
+                expr,
+                place,
+                path: Vec::new(),
+                helper: index,
+            })
         };
-        let is_subject =
-            |expr: &Expr| matches!(expr.kind, ExprKind::Local(local) if local == self.subject.0);
-        let mut can_move =
-            self.model.is_sent_field_by_field(*owner) && !self.model.type_item(*owner).is_rebuilt;
-        for expr in self.callee.body.exprs() {
-            expr.walk(&mut |expr| {
-                can_move &= match &expr.kind {
-                    ExprKind::Field(base, name) if is_subject(base) => {
-                        can_move &= self.can_capture(*owner, name);
-                        return false;
-                    }
-                    // The next pass writes that method out in its turn.
-                    ExprKind::Method(call) if is_subject(&call.arguments[0]) => {
-                        can_move &= call.name != self.callee.name
-                            && !call.arguments[1..]
-                                .iter()
-                                .any(|it| it.any(|it| is_subject(it) || leaves(it)));
-                        return false;
-                    }
-                    ExprKind::Closure(closure) => {
-                        closure.udf.is_none()
-                            && !self.source.slice(closure.head).starts_with("move")
-                    }
-                    _ => !is_subject(expr) && !leaves(expr),
-                };
-                can_move
+        let is_complete = !others.has_other_uses && !others.is_in_doubt;
+        others.calls.iter().map(call).collect::<Option<_>>().filter(|_| is_complete)
+    }
+
+    /// `Self::shift_with(self.bias, x)`.
+    fn forwarding_call(&self, helper: &Helper, new_name: &str) -> Option<String> {
+        let (function, source) =
+            (self.model.function(helper.id), self.model.source(helper.id.file));
+        let mut passed = Vec::new();
+        for (position, parameter) in function.parameters.iter().enumerate() {
+            let name = source.slice(function.locals[parameter.pattern.variable()?].span);
+            match position == helper.position {
+                true => {
+                    passed.extend(helper.uses.needs.iter().map(|need| self.argument(name, need)))
+                }
+                false => passed.push(name.to_owned()),
+            }
+        }
+        let prefix = if impl_of(self.model, helper.id).is_some() { "Self::" } else { "" };
+        Some(format!("{prefix}{new_name}({})", passed.join(", ")))
+    }
+
+    /// Renames the helper, and puts a function with its old signature before it.
+    fn split(&mut self, index: usize, new_name: &str, call: &str, is_private: bool) -> Option<()> {
+        let helper = &self.analysis.helpers[index];
+        let (function, source) =
+            (self.model.function(helper.id), self.model.source(helper.id.file));
+        let signature = self.signatures[index].as_ref()?;
+        let head = Span { end: function.name_span.start, ..function.span };
+        let (visibility, keywords) = source.slice(head).split_at(source.slice(head).find("fn ")?);
+        words(source, head)
+            .all(|(word, _)| !matches!(word, "async" | "unsafe" | "const" | "extern"))
+            .then_some(())?;
+        let visibility = if is_private { "" } else { visibility };
+        let text = format!("{}{visibility}{keywords}{new_name}", signature.wrapper(call));
+        self.edits.extend(signature.edits()?);
+        self.edits.push(Edit::new(helper.id.file, head.to(function.name_span), text));
+        helper.uses.needs.iter().try_for_each(|need| self.expose(&need.path, helper.id))
+    }
+
+    fn rewrite_call(&mut self, (call, holder): &CallIn<'a>, name: &str) -> Option<()> {
+        let (model, helper) = (self.model, &self.analysis.helpers[call.helper]);
+        let (file, source) = (call.caller.file, model.source(call.caller.file));
+        let mut passed = Vec::new();
+        for need in &helper.uses.needs {
+            let Some(holder) = holder else {
+                self.expose(&need.path, call.caller)?;
+                passed.push(self.argument(source.slice(call.place.span), need));
+                continue;
+            };
+            let path = [&call.path[..], &need.path].concat();
+            let (text, is_reference) = self.signatures[*holder].as_ref()?.name_of(&path)?;
+            self.expose(&path[path.len() - text.matches('.').count()..], call.caller)?;
+            passed.push(match (need.form == Form::Value, is_reference) {
+                (true, true) => format!("*{text}"),
+                (false, false) => format!("&{text}"),
+                _ => text,
             });
         }
-        can_move
-    }
 
-    /// A field that is captured by itself is cloned, and is sent even if serde would skip it.
-    fn can_capture(&self, owner: Id, name: &str) -> bool {
-        let field = self.model.fields(owner, None).iter().find(|field| field.name == name);
-        field.is_some_and(|field| {
-            let is_clone = self.model.type_item(owner).derives_clone
-                || self.model.is_clone(self.model.type_of(owner.file, &field.annotation));
-            field.is_sent && is_clone
-        })
-    }
-
-    /// No name in the body comes to mean something else at the call.
-    fn keeps_names(&self, captured: &str) -> bool {
-        let mut locals = self.callee.locals.iter().enumerate();
-        let hides_capture =
-            locals.any(|(id, local)| local.name == captured && id != self.subject.0);
-        let is_hidden = |expr: &Expr| matches!(&expr.kind, ExprKind::Path(path) if self.caller.locals.iter().any(|local| *path.segments == [&local.name]));
-        let text = self.source.slice(Span { start: self.callee.name_span.end, ..self.callee.span });
-        let needs_its_item = tokens(text)
-            .any(|(_, word)| matches!(&text[word.range()], "Self" | "impl" | "bail" | "ensure"));
-        let has =
-            |holds: &dyn Fn(&Expr) -> bool| self.callee.body.exprs().any(|expr| expr.any(holds));
-        let meets_other_items = !self.caller.items.is_empty()
-            && !self.caller.span.contains(self.callee.span)
-            && has(&|expr| matches!(expr.kind, ExprKind::Path(_) | ExprKind::Struct(_)));
-        !(hides_capture || needs_its_item || meets_other_items || has(&is_hidden))
-    }
-
-    fn edit(&self, udf_body: &Expr) -> Option<Edit> {
-        let span = self.call.call.span;
-        // What the call's own text says between its arguments would be lost.
-        if self.source.slice(span).contains("//") || self.source.slice(span).contains("/*") {
-            return None;
-        }
-        let layout = Layout::at(self.source, span.start);
-        let inner = format!("{}{}", layout.indentation, layout.step());
-        let mut lines = Vec::from_iter(self.bindings()?);
-        let body = &self.callee.body;
-        let contents = Span { start: body.span.start + 1, end: body.span.end - 1 };
-        let first = contents.start
-            + (self.source.slice(contents).len() - self.source.slice(contents).trim_start().len())
-                as u32;
-        let old = Layout::at(self.source, first).indentation;
-        let code = self.with_subject(Span { start: first, ..contents });
-        let code = code.trim_end();
-        let tail = body.statements.last().and_then(|last| {
-            if let StatementKind::Tail(tail) = &last.kind { Some(tail) } else { None }
-        });
-        let is_one_expression = tail
-            .is_some_and(|tail| self.source.slice(tail.span) == self.source.slice(contents).trim());
-        match (&self.callee.output, tail) {
-            (Some((_, ty)), Some(tail)) if !self.has_plain_type(tail) => {
-                let (ty, new_line) =
-                    (self.source.slice(*ty).trim(), layout.new_line() + layout.step());
-                let value = if is_one_expression {
-                    reindent(code, old, &inner)
+        let all = arguments(call.expr);
+        let (old, next) = (all[helper.position].span, all.get(helper.position + 1));
+        let old_name = &model.function(helper.id).name;
+        let scope = Id { file, index: model.function(call.caller).body.innermost(old).scope };
+        let infers_generics = self.signatures[call.helper].as_ref()?.infers_generics;
+        match &call.expr.kind {
+            ExprKind::Method(_) if helper.position == 0 => {
+                let (_, method) =
+                    words(source, Span { start: old.end, ..call.expr.span }).next()?;
+                let open = after_parenthesis(source, method)?;
+                let span = Span { end: next.map_or(open, |it| it.span.start), ..old };
+                let own_type = model.through_aliases(&model.type_meaning_in(scope, "Self"));
+                let is_self = own_type == Meaning::Type(helper.owner)
+                    && (infers_generics || source.slice(old) == "self");
+                (is_self || infers_generics).then_some(())?;
+                self.is_safe &= !has_comment(source.slice(span));
+                let owner = if is_self {
+                    "Self".to_owned()
                 } else {
-                    let deeper = reindent(code, old, &format!("{inner}{}", layout.step()));
-                    format!("{{{new_line}{}{deeper}{new_line}}}", layout.step())
+                    path_to_type(model, scope, helper.owner)?
                 };
-                lines.extend([format!("let result: {ty} = {value};"), "result".to_owned()]);
+                let generics = source.slice(Span { start: method.end, end: open });
+                let gap = source.slice(Span { start: open, ..span });
+                let separator =
+                    if gap.contains('\n') { format!(",{gap}") } else { ", ".to_owned() };
+                passed.extend(next.map(|_| String::new()));
+                let text = format!("{owner}::{name}{generics}{gap}{}", passed.join(&separator));
+                self.edits.push(Edit::new(file, span, text));
+                return Some(());
             }
-            _ if lines.is_empty() && is_one_expression => {
-                let is_operand = matches!(
-                    tail?.kind,
-                    ExprKind::Field(..) | ExprKind::Method(_) | ExprKind::Index(_)
-                );
-                return Some(self.replacement(
-                    reindent(code, old, layout.indentation),
-                    is_operand,
-                    udf_body,
-                ));
+            _ if name == old_name => {}
+            ExprKind::Call(callee, _) if !source.slice(callee.span).contains("::") => {
+                let item = Declaration { scope: self.module(helper.id), name, is_public: true };
+                self.edits.push(Edit::new(file, callee.span, path_to(model, scope, item)?));
             }
-            _ => lines.push(reindent(code, old, &inner)),
+            _ => {
+                let head = Span { end: all.last()?.span.start, ..call.expr.span };
+                let (_, span) = words(source, head).find(|(word, span)| {
+                    word == old_name && after(source, *span).starts_with('(')
+                })?;
+                self.edits.push(Edit::new(file, span, name));
+            }
         }
-        let inside: String = lines
-            .iter()
-            .map(|line| format!("{}{}{line}", layout.new_line(), layout.step()))
-            .collect();
-        Some(self.replacement(format!("{{{inside}{}}}", layout.new_line()), false, udf_body))
+        (infers_generics && !passed.is_empty()).then_some(())?;
+        let layout = Layout::at(source, old.start);
+        let gap = if layout.starts_line { layout.new_line() } else { " ".to_owned() };
+        self.edits.push(Edit::new(file, old, passed.join(&format!(",{gap}"))));
+        Some(())
     }
 
-    /// Adds parentheses, unless `text` is an operand or stands alone where the call was.
-    fn replacement(&self, text: String, is_operand: bool, udf_body: &Expr) -> Edit {
-        let span = self.call.call.span;
-        let (before, after) = (
-            self.source.text[..span.start as usize].trim_end(),
-            self.source.text[span.end as usize..].trim_start(),
-        );
-        let is_condition = before.ends_with(" if") && after.starts_with('{') && !text.contains('{');
-        let is_opened = before.ends_with(['(', '[', ',', '{', ';'])
-            || before.ends_with(" =")
-            || before.ends_with("=>");
-        let is_alone = span == udf_body.span
-            || is_condition
-            || (is_opened && after.starts_with([')', ']', ',', ';', '}']));
-        Edit { span, text: if is_operand || is_alone { text } else { format!("({text})") } }
+    /// `model.bias`, or `&model.weights`.
+    fn argument(&self, place: &str, need: &Need) -> String {
+        let borrow = if need.form == Form::Value { "" } else { "&" };
+        format!("{borrow}{place}{}", spell(self.model, &need.path))
     }
 
-    /// The `let` that gives the other parameters their arguments, if one is needed.
-    fn bindings(&self) -> Option<Option<String>> {
-        let mut bound: Vec<[&str; 3]> = Vec::new();
-        for (position, (parameter, argument)) in
-            self.callee.parameters.iter().zip(self.arguments).enumerate()
-        {
-            if position == self.call.position {
+    /// Lets `function` name the fields of `path`, by making a private one `pub(crate)`.
+    fn expose(&mut self, path: &[Step], function: Id) -> Option<()> {
+        let (model, from) = (self.model, self.module(function));
+        for &(owner, field) in path {
+            let home = model.module_of(declaration_of_type(model, owner)?.scope);
+            let above = before(model.source(owner.file), field.span);
+            let is_in_crate = crate_root(model, from) == crate_root(model, home);
+            let is_visible = is_inside(model, from, home)
+                || above.ends_with("pub")
+                || (is_in_crate && above.ends_with("pub(crate)"))
+                || (above.ends_with("pub(super)")
+                    && model.outwards(home).nth(1).is_some_and(|it| is_inside(model, from, it)));
+            if is_visible {
                 continue;
             }
-            let local = &self.callee.locals[parameter.pattern.variable()?];
-            let (name, value) = (self.source.slice(local.span), self.source.slice(argument.span));
-            let ty = self.type_text(parameter.type_start)?;
-            let is_declared_alike = |local: LocalId| {
-                let declared = self.caller.locals[local].span;
-                let colon = self.source.text[declared.end as usize..].starts_with(':');
-                self.udf.defined.site.span.contains(declared)
-                    && colon
-                    && self.type_text(declared.end + 1) == Some(ty)
-            };
-            if local.is_mutable {
-                return None;
-            } else if !(name == value
-                && matches!(argument.kind, ExprKind::Local(local) if is_declared_alike(local)))
-            {
-                bound.push([name, ty, value]);
+            // A type that is private to the module cannot be used outside it either.
+            let names = words(model.source(owner.file), type_span(model, owner, field)?);
+            let scope = &model.tree(home.file).scopes[home.index as usize];
+            let is_private = names
+                .filter_map(|(name, _)| scope.get(Namespace::Types, name))
+                .any(|it| !it.is_public);
+            (is_in_crate && !is_private && !above.ends_with(')')).then_some(())?;
+            self.edits.push(Edit::new(owner.file, Span::empty_at(field.span.start), "pub(crate) "));
+            if !is_positional(field) {
+                let span = field.span.to(type_span(model, owner, field)?);
+                let site = Site { file: owner.file, span };
+                self.changed.extend(Some(site).filter(|it| !self.changed.contains(it)));
             }
         }
-        let column = |at: usize| bound.iter().map(|it| it[at]).collect::<Vec<_>>().join(", ");
-        Some(match bound[..] {
-            [] => None,
-            [[name, ty, value]] => Some(format!("let {name}: {ty} = {value};")),
-            _ => Some(format!("let ({}): ({}) = ({});", column(0), column(1), column(2))),
-        })
+        Some(())
     }
 
-    /// The type that starts at `offset`, in a list of parameters.
-    fn type_text(&self, offset: u32) -> Option<&'a str> {
-        let text = self.source.text.get(offset as usize..).filter(|_| offset > 0)?;
-        let mut depth = 0;
-        let end = tokens(text).find(|(token, span)| {
-            match token {
-                Token::Punctuation(b'(' | b'[' | b'<') => depth += 1,
-                Token::Punctuation(b'>') if text[..span.start as usize].ends_with('-') => {}
-                Token::Punctuation(b')' | b']' | b'>') => depth -= 1,
-                Token::Punctuation(b',' | b'|') if depth == 0 => return true,
-                _ => {}
-            }
-            depth < 0
-        })?;
-        Some(text[..end.1.start as usize].trim())
-    }
-
-    /// Whether `expr` has its type without the function's signature to say so.
-    fn has_plain_type(&self, expr: &Expr) -> bool {
-        let is_lent = self
-            .callee
-            .output
-            .as_ref()
-            .is_some_and(|(_, ty)| self.source.slice(*ty).contains(['&', '<']));
-        match &expr.kind {
-            _ if is_lent => false,
-            ExprKind::Binary(Operator::Compare(_) | Operator::And | Operator::Or, _)
-            | ExprKind::Cast(_)
-            | ExprKind::Format(_) => true,
-            ExprKind::Binary(Operator::ShiftLeft | Operator::ShiftRight, sides) => {
-                self.has_plain_type(&sides[0])
-            }
-            ExprKind::Binary(_, sides) => {
-                sides.iter().any(|side| self.has_plain_type(side))
-                    && sides.iter().all(|side| {
-                        self.has_plain_type(side) || matches!(side.kind, ExprKind::Literal(_))
-                    })
-            }
-            ExprKind::Not(inner) => self.has_plain_type(inner),
-            ExprKind::Method(call) => matches!(
-                &*call.name,
-                "len"
-                    | "contains"
-                    | "contains_key"
-                    | "is_empty"
-                    | "to_string"
-                    | "starts_with"
-                    | "ends_with"
-            ),
-            _ => expr.root().is_some_and(|root| {
-                self.callee.parameters.iter().any(|it| it.pattern.variable() == Some(root))
-            }),
-        }
-    }
-
-    /// The callee's text in `span`, with the capture in the place of its parameter.
-    fn with_subject(&self, span: Span) -> String {
-        let mut edits = Vec::new();
-        for expr in self.callee.body.exprs() {
-            expr.walk(&mut |expr| {
-                if matches!(expr.kind, ExprKind::Local(local) if local == self.subject.0) {
-                    edits.push(Edit { span: expr.span, text: self.subject.1.to_owned() });
-                }
-                true
-            });
-        }
-        edits.sort();
-        edited(self.source, span, &edits)
+    fn module(&self, function: Id) -> Id {
+        Id { index: self.model.function(function).module, ..function }
     }
 }
 
-fn leaves(expr: &Expr) -> bool {
-    matches!(
-        expr.kind,
-        ExprKind::Try(_) | ExprKind::Jump { jump: Jump::Return, .. } | ExprKind::ForeignMacro(_)
-    )
+/// A field that is captured by itself is cloned, even if its struct is behind an `Arc`.
+fn is_clone(model: &Model, need: &Need) -> bool {
+    let Some(&(owner, field)) = need.path.last() else { return false };
+    let text = model.source(owner.file).slice(type_span(model, owner, field).unwrap_or_default());
+    let ty: &Type = model.type_of(owner.file, &field.annotation);
+    !text.starts_with('&')
+        && (model.type_item(owner).derives_clone || model.is_clone(ty) || text.starts_with("Arc<"))
+}
+
+/// With the receiver, if there is one.
+fn arguments(call: &Expr) -> &[Expr] {
+    match &call.kind {
+        ExprKind::Method(call) => &call.arguments,
+        ExprKind::Call(_, arguments) => arguments,
+        _ => &[],
+    }
 }

@@ -6,7 +6,6 @@ use super::common::{Location, help_with_example};
 use crate::lint::levels::Level;
 use crate::lint::rules::Finding;
 use crate::lint::semantic::Model;
-use crate::lint::source::Site;
 
 #[derive(Serialize)]
 pub struct Object<'a> {
@@ -31,9 +30,8 @@ struct Text<'a> {
 impl<'a> Object<'a> {
     pub fn new(model: &'a Model, level: Level, finding: &'a Finding) -> Object<'a> {
         let at = |site, text| Text { location: Location::of(model, site), text };
-        let edits = finding.fix.iter().flat_map(|fix| {
-            fix.edits.iter().map(|edit| at(Site { file: fix.file, span: edit.span }, &edit.text))
-        });
+        let edits =
+            finding.fix.iter().flat_map(|fix| &fix.edits).map(|edit| at(edit.site, &edit.text));
         Object {
             rule: finding.rule,
             level: level.to_string(),

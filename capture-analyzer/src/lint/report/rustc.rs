@@ -14,11 +14,8 @@ pub fn diagnostic(model: &Model, level: Level, finding: &Finding, has_color: boo
     let labels = [&finding.primary].into_iter().chain(&finding.labels).enumerate();
     let spans = labels
         .map(|(position, label)| span(model, label.site, position == 0, Some(&label.text), None));
-    let edits = finding.fix.iter().flat_map(|fix| {
-        fix.edits.iter().map(|edit| {
-            span(model, Site { file: fix.file, span: edit.span }, true, None, Some(&edit.text))
-        })
-    });
+    let edits = finding.fix.iter().flat_map(|fix| &fix.edits);
+    let edits = edits.map(|edit| span(model, edit.site, true, None, Some(&edit.text)));
     // An editor shows the help of a fix as the title of an action.
     let help = if finding.fix.is_some() {
         finding.help.trim_end_matches(':').to_owned()

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::common::{Location, help_with_example, severity};
 use crate::lint::check::Report;
-use crate::lint::fixes::Fix;
+use crate::lint::fixes::{Edit, Fix};
 use crate::lint::levels::Level;
 use crate::lint::rules::{Finding, Label, RULES};
 use crate::lint::semantic::Model;
@@ -63,10 +63,12 @@ fn result(model: &Model, level: Level, finding: &Finding) -> Value {
 }
 
 fn fix(model: &Model, fix: &Fix) -> Value {
-    let replacements = fix.edits.iter().map(|edit| {
-        json!({"deletedRegion": region(model, Site { file: fix.file, span: edit.span }), "insertedContent": {"text": edit.text}})
+    let replacement = |edit: &Edit| json!({"deletedRegion": region(model, edit.site), "insertedContent": {"text": edit.text}});
+    let changes = fix.by_file().map(|(file, edits)| {
+        let replacements: Value = edits.iter().map(replacement).collect();
+        json!({"artifactLocation": artifact(model, file), "replacements": replacements})
     });
-    json!({"artifactChanges": [{"artifactLocation": artifact(model, fix.file), "replacements": replacements.collect::<Value>()}]})
+    json!({"artifactChanges": changes.collect::<Value>()})
 }
 
 fn region(model: &Model, site: Site) -> Value {

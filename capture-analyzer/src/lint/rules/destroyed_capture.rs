@@ -72,7 +72,7 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
             finding.label(capture_site(udf, shipment), format!("all of `{whole}` is captured here"))
         };
         findings.push(about_capture(
-            narrowing_advice(model, trace, udf, shipment, finding),
+            narrowing_advice(model, udf, (shipment, piece), Some(late.destroyed.site), finding),
             udf,
             shipment,
         ));

@@ -1,6 +1,6 @@
 use super::messages::{about_capture, capture_site, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::fixes;
+use crate::lint::fixes::{self, Suggestion, WideCapture};
 use crate::lint::flow::{Piece, PieceKind, Shipment, Trace, Udf};
 use crate::lint::levels::Level;
 use crate::lint::semantic::Model;
@@ -31,8 +31,8 @@ let model = Model { bias: 0.5, history: vec![0.1, 0.3] };
 let shift = |x: f64| model.shift(x);
 ```
 
-Name only what is read: a field is captured by itself. `--fix` writes a short method out in the
-place of its call, or puts a block around a variable that a shared scope would bring along.
+Name only what is read: a field is captured by itself. `--fix` passes those fields to the method
+in place of `self`, or puts a block around a variable that a shared scope would bring along.
 
 ```rust
 #[derive(Clone, Serialize, Deserialize)]
@@ -48,33 +48,54 @@ let shift = |x: f64| x + model.bias;
     check: Check::Function(check),
 };
 
-/// Adds the advice, and the fix if there is one, that leaves the unread part of a capture behind.
+/// Adds the advice, and the fix if there is one, that leaves `piece` behind. `destroyed` is the
+/// call that destroyed it, if one did.
 pub fn narrowing_advice(
     model: &Model,
-    trace: &Trace,
     udf: &Udf,
-    shipment: &Shipment,
+    (shipment, piece): (&Shipment, &Piece),
+    destroyed: Option<Site>,
     finding: Finding,
 ) -> Finding {
-    let whole = place(model, udf, shipment, None);
-    let (suggestion, help) = if shipment.capture.is_from_shared_scope {
-        match fixes::scoped_block(model, trace, udf, shipment.capture.local) {
-            Some(block) => (Some(block), format!("end the scope of `{whole}` before this UDF:")),
-            None => (
-                None,
-                format!(
-                    "put a block around `{whole}` and its uses that ends before this UDF, or leave out `capture = scope`"
-                ),
-            ),
-        }
-    } else {
-        match fixes::narrower_capture(model, udf, shipment) {
-            Some(narrower) => (Some(narrower), "capture only what is read:".to_owned()),
-            None => (None, format!("capture only what is read, and not all of `{whole}`")),
-        }
+    let (function, head, capture) = (udf.function, udf.defined.site.span, shipment.capture);
+    let wide = udf.body.map(|body| WideCapture {
+        function,
+        head,
+        body,
+        capture,
+        unread: piece.fields.to_vec(),
+        receiver: shipment.calls.first().map(|call| (call.callee, call.position)),
+    });
+    let candidates: &[&dyn Fn() -> Option<Suggestion>] = match capture.is_from_shared_scope {
+        true => &[
+            &|| fixes::scoped_block(model, function, head, capture.local),
+            &|| fixes::own_copies(model, function, head, capture.local),
+            &|| fixes::without_shared_scope(model, function, head),
+        ],
+        false => &[
+            &|| fixes::narrower_capture(model, wide.as_ref()?),
+            &|| fixes::unpersist_instead(model, destroyed?),
+            &|| fixes::skipped_field(model, wide.as_ref()?),
+        ],
     };
-    let (example, fix) = suggestion.map_or((None, None), |it| (Some(it.example), it.fix));
-    Finding { example, fix, ..finding.help(help) }
+    // The first that can be applied, or else the first.
+    let mut best: Option<Suggestion> = None;
+    for suggestion in candidates.iter().filter_map(|candidate| candidate()) {
+        if suggestion.fix.is_some() {
+            best = Some(suggestion);
+            break;
+        }
+        best.get_or_insert(suggestion);
+    }
+    match best {
+        Some(Suggestion { help, example, fix }) => {
+            Finding { example: Some(example), fix, ..finding.help(help + ":") }
+        }
+        None => finding.help(format!(
+            "name the fields that are read, so that the UDF does not capture all of `{}`",
+            place(model, udf, shipment, None)
+        )),
+    }
 }
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
@@ -105,7 +126,7 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
                 "an earlier UDF captures it here",
             );
             findings.push(about_capture(
-                narrowing_advice(model, trace, udf, shipment, finding),
+                narrowing_advice(model, udf, (shipment, piece), None, finding),
                 udf,
                 shipment,
             ));

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::module_tree::ModuleTree;
 use super::{Id, Library, Meaning, Owner, Type};
 use crate::lint::load::File;
-use crate::lint::source::{FileId, Source};
+use crate::lint::source::{FileId, Site, Source, scanner};
 use crate::lint::syntax::{Function, Global, Index, Name, Tree, TypeItem, TypeKind};
 use crate::lint::workspace::Workspace;
 
@@ -20,6 +20,8 @@ pub struct Model {
     /// Methods and constants. A name that several `impl` blocks give the type is unknown.
     members: HashMap<Owner, HashMap<Name, Meaning>>,
     function_names: HashSet<Name>,
+    /// Where each of those names is written, once a fix has asked.
+    mentions: OnceLock<HashMap<Name, Vec<Site>>>,
     /// Whether a call of a macro could be one of `init`.
     pub macros_may_initialize: bool,
     /// The types whose serde traits are written by hand, and so may send anything.
@@ -41,6 +43,7 @@ impl Model {
                 .collect(),
             members: HashMap::default(),
             function_names: functions.map(|function| function.name.clone()).collect(),
+            mentions: OnceLock::new(),
             macros_may_initialize: files.iter().any(|file| file.digest.may_hide_init),
             serialized_by_hand: HashSet::default(),
             files,
@@ -85,6 +88,22 @@ impl Model {
 
     pub fn declares_function(&self, name: &str) -> bool {
         self.function_names.contains(name)
+    }
+
+    /// Every word in the sources that is spelled like this function's name.
+    pub fn mentions(&self, function_name: &str) -> &[Site] {
+        let all = self.mentions.get_or_init(|| {
+            let mut all: HashMap<Name, Vec<Site>> = HashMap::default();
+            for (file, File { source, .. }) in self.files.iter().enumerate() {
+                for (_, span) in scanner::tokens(&source.text) {
+                    if let Some(name) = self.function_names.get(source.slice(span)) {
+                        all.entry(name.clone()).or_default().push(Site { file, span });
+                    }
+                }
+            }
+            all
+        });
+        all.get(function_name).map_or(&[], Vec::as_slice)
     }
 
     /// Whether shipping a value of this type means shipping its fields.

@@ -41,6 +41,11 @@ impl Model {
         self.resolve(scope, &[name.into()], Namespace::Values, &mut Vec::new())
     }
 
+    /// What `name` would mean as a type, if it were written in the scope.
+    pub fn type_meaning_in(&self, scope: Id, name: &str) -> Meaning {
+        self.resolve(scope, &[name.into()], Namespace::Types, &mut Vec::new())
+    }
+
     /// What the file's code calls the runtime's crate.
     pub fn runtime_name(&self, file: FileId) -> &str {
         let crates =
@@ -296,11 +301,11 @@ impl Model {
     }
 
     /// `scope` and each scope around it, up to the root of the crate.
-    fn outwards(&self, scope: Id) -> impl Iterator<Item = Id> {
+    pub fn outwards(&self, scope: Id) -> impl Iterator<Item = Id> {
         std::iter::successors(Some(scope), |scope| self.enclosing(*scope))
     }
 
-    fn module_of(&self, scope: Id) -> Id {
+    pub fn module_of(&self, scope: Id) -> Id {
         self.outwards(scope).find(|scope| self.scope(*scope).is_module).unwrap_or(scope)
     }
 }

@@ -72,6 +72,7 @@ pub struct TypeItem {
     /// It derives `Deserialize`, and no attribute receives another type in its place.
     pub derives_deserialize: bool,
     pub derives_clone: bool,
+    pub derives_copy: bool,
     /// An attribute such as `#[serde(into = "..")]` decides what is sent.
     pub is_converted: bool,
     /// An attribute such as `#[serde(from = "..")]` builds the value that arrives.
@@ -94,6 +95,8 @@ pub struct Field {
     pub is_sent: bool,
     /// serde leaves it out, and no function is named to build it.
     pub arrives_as_default: bool,
+    /// serde does not take its value from the input as it is.
+    pub is_rebuilt: bool,
     /// A derived `Deserialize` borrows it from its input.
     pub is_borrowed: bool,
 }

@@ -57,8 +57,16 @@ impl Workspace {
     ) -> Result<Selection> {
         let current = flags.current_folder()?;
         // Our own message about a syntax error has a position that editors can follow.
-        cargo::manifest(&current)?;
-        let metadata = cargo::metadata(&current, &self.cargo_flags)?;
+        let manifest = cargo::manifest(&current)?;
+        let is_one_package = manifest["package"].is_object()
+            && manifest["workspace"]["members"].is_null()
+            && !flags.is_whole_workspace
+            && flags.packages.is_empty();
+        let metadata = match cargo::metadata(&current, &self.cargo_flags) {
+            // Its folder can be checked like any other, but only cargo knows a workspace's members.
+            Err(_) if is_one_package => return Ok(self.select_paths(&[current], problems)),
+            metadata => metadata?,
+        };
         self.add_members(&metadata);
         let mut files = Vec::new();
         for member in flags.choose(&metadata)? {

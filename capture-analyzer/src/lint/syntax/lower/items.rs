@@ -193,6 +193,7 @@ impl Lowerer<'_> {
                 derives_serialize,
                 derives_deserialize,
                 derives_clone,
+                derives_copy: derived.iter().any(|word| word == "Copy"),
                 is_converted,
                 is_rebuilt,
             },
@@ -235,6 +236,7 @@ impl Lowerer<'_> {
                 annotation,
                 is_sent: is_sent(&options) && !has(&field.attrs, "serde_as"),
                 arrives_as_default: is_skipped && !says("default="),
+                is_rebuilt: is_skipped || says("deserialize_with=") || says("skip_serializing_if="),
             }
         };
         fields.iter().enumerate().map(lower).collect()
@@ -289,6 +291,7 @@ impl Lowerer<'_> {
                 derives_serialize: false,
                 derives_deserialize: false,
                 derives_clone: false,
+                derives_copy: false,
                 is_converted: false,
                 is_rebuilt: false,
             };
