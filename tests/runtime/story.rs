@@ -61,4 +61,7 @@ fn a_method_ships_the_handle_in_its_struct_and_a_field_does_not() {
     let text = outcome.unwrap_err().to_string();
     assert!(text.starts_with("Task not serializable"), "{text}");
     assert!(text.contains("`model.inner.table`") && text.contains(DESTROYED), "{text}");
+    let fields = text.match_indices("model.").map(|(at, _)| &text[at..]);
+    assert!(fields.clone().count() > 1, "{text}");
+    assert!(fields.into_iter().all(|it| it.starts_with("model.inner.table`")), "{text}");
 }

@@ -67,7 +67,7 @@ impl SentValue {
             _ if error.is_at_top() => return cause.with_detail(format!(": it is {self}")),
             SentValue::Capture(site, place) => (
                 format!("{site} captures `{}`, and `{path}` is a destroyed broadcast", place.name),
-                Some(narrower_block(site.name.unwrap_or("udf"), place.name)),
+                Some(narrower_capture(place.name, &path)),
             ),
             _ => (format!("{self} holds a destroyed broadcast at `{path}`"), None),
         };
@@ -114,18 +114,12 @@ or drop `capture = scope`, and the UDF ships only what it reads"
     )
 }
 
-fn narrower_block(udf: &str, place: &str) -> String {
+/// Which fields the UDF reads cannot be seen from here, but the lint can write the code.
+fn narrower_capture(place: &str, path: &str) -> String {
     format!(
-        "if the UDF does not read that broadcast, bind what it does read in a block of its own:
-
-    let {udf} = {{
-        let part = {place}.part.clone();
-        #[udf]
-        let {udf} = ..; // It uses `part`, and not `{place}`.
-        {udf}
-    }};
-
-if it does, move `destroy` below the last use"
+        "if the UDF does not read `{path}`, name the fields of `{place}` that it does read, since \
+         calling a method on `{place}` or passing it on captures all of it; `cargo udf check` shows \
+         the code, and `--fix` writes it; if it does read `{path}`, move `destroy` below the last use"
     )
 }
 

@@ -50,9 +50,10 @@ pub fn callers<'a>(model: &'a Model, id: Id, known: &[&Expr]) -> Callers<'a> {
         || methods::changes(name)
         || STANDARD_METHODS.split_whitespace().any(|it| it == name);
 
-    let has_other_uses = definitions.len() + uses.len() > MOST_MENTIONS || is_exported(model, id);
+    let are_many = definitions.len() + uses.len() > MOST_MENTIONS;
+    let has_other_uses = are_many || is_exported(model, id);
     let mut callers = Callers { has_other_uses, ..Callers::default() };
-    for site in uses {
+    for site in uses.into_iter().filter(|_| !are_many) {
         match classify(model, id, site, known) {
             Mention::Unrelated => {}
             Mention::Call(caller, call) => callers.calls.push((caller, call)),

@@ -46,7 +46,13 @@ pub fn is_udf(expr: &Expr) -> bool {
 }
 
 pub fn impl_of(model: &Model, function: Id) -> Option<&Impl> {
-    model.tree(function.file).impls.iter().find(|it| it.functions.contains(&function.index))
+    let scope = Id { index: model.function(function).body.scope, ..function };
+    let Meaning::Type(alias) = model.type_meaning_in(scope, "Self") else { return None };
+    // They are in order, unless one lies inside a method of another.
+    let impls = &model.tree(function.file).impls;
+    let found = impls.binary_search_by_key(&alias.index, |it| it.self_type).ok();
+    let found = found.or_else(|| impls.iter().position(|it| it.self_type == alias.index))?;
+    Some(&impls[found]).filter(|it| it.functions.contains(&function.index))
 }
 
 pub fn takes_self(function: &Function) -> bool {
@@ -108,6 +114,10 @@ impl Typing<'_> {
         self.steps = self.steps.checked_sub(1)?;
         let (model, file) = (self.model, self.function.file);
         let declared = |id| Some(Type::Declared(id, [].into()));
+        let constructed = |meaning| match model.through_aliases(&meaning) {
+            Meaning::Type(id) => declared(id),
+            _ => None,
+        };
         let output =
             |id: Id| Some(model.type_of(id.file, &model.function(id).output.as_ref()?.0).clone());
         match &expr.kind {
@@ -143,8 +153,10 @@ impl Typing<'_> {
                 Meaning::Type(id) => declared(*id),
                 _ => None,
             },
+            ExprKind::Path(_) => constructed(self.meaning(expr)?),
             ExprKind::Call(callee, arguments) => match self.meaning(callee)? {
                 Meaning::Function(id) => output(id),
+                meaning @ Meaning::Type(_) => constructed(meaning),
                 Meaning::DefaultOf(id) => declared(id),
                 Meaning::Foreign { library: Library::Runtime, owner, .. } if owner == "Context" => {
                     Some(Type::Optional(Type::Context.into()))

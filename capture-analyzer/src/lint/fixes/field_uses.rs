@@ -9,7 +9,8 @@ use super::syntax_text::before;
 use crate::lint::semantic::{Id, Model, Owner, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
-    Capture, Expr, ExprKind, Field, LocalId, Name, Passing, Pattern, Statement, StatementKind,
+    Capture, Expr, ExprKind, Field, LocalId, Name, Operator, Passing, Pattern, Statement,
+    StatementKind,
 };
 
 const MOST_HELPERS: usize = 16;
@@ -24,7 +25,7 @@ const SLICE_METHODS: &str = "as_bytes as_slice as_str binary_search binary_searc
 
 /// Methods that take a `&str` or a slice wherever they take a `&String` or a `&Vec`.
 const SLICE_TAKERS: &str = "ends_with eq_ignore_ascii_case extend extend_from_slice join push_str \
-    replace split starts_with strip_prefix strip_suffix zip";
+    replace split starts_with strip_prefix strip_suffix trim_end_matches trim_start_matches zip";
 
 /// A capture with a part that its UDF never reads.
 pub struct WideCapture<'a> {
@@ -378,9 +379,11 @@ impl<'a> Walker<'a> {
                 | [ExprKind::Borrow { .. }, ExprKind::If(_) | ExprKind::Jump { .. }],
             ) => {
                 let is_result = !before(source, outer[outer.len() - 1].span).ends_with('=');
-                is_result && output.is_some_and(|(_, ty)| source.slice(*ty).trim() == "&str")
+                let output = output.map_or("", |(_, ty)| source.slice(*ty).trim());
+                is_result && (output == "&str" || output.starts_with("&["))
             }
-            (_, [ExprKind::Format(_), ..]) => true,
+            (_, [ExprKind::Format(_) | ExprKind::Panic(_), ..]) => true,
+            (_, [ExprKind::Borrow { .. }, ExprKind::Binary(Operator::Add, _)]) => true,
             _ => false,
         };
         if fits { best } else { Form::Reference }

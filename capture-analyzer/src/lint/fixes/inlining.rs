@@ -6,6 +6,7 @@ use super::declarations::{exprs_around, type_of_expr};
 use super::edit::{Edit, edited};
 use super::field_uses::{Call, Helper};
 use super::naming::type_span;
+use super::signature::Signature;
 use super::syntax_text::{after, before, has_comment, list_item, parameters};
 use crate::lint::semantic::{Id, Model, Type};
 use crate::lint::source::Span;
@@ -78,15 +79,9 @@ pub fn inline(model: &Model, helper: &Helper, call: &Call) -> Option<Edit> {
     let output = from.slice(callee.output.as_ref()?.1).trim();
     let (text, is_operand) = match &tail.kind {
         ExprKind::Borrow { place, .. } if matches!(place.kind, ExprKind::Field(..)) => {
-            let field = type_span(model, helper.owner, helper.uses.needs.first()?.path.last()?.1);
-            let is_direct = helper.uses.needs[0].path.len() == 1;
-            let field = model.source(helper.owner.file).slice(field.filter(|_| is_direct)?);
-            match output.strip_prefix('&')? {
-                "str" if field == "String" => (format!("{}.as_str()", &text[1..]), true),
-                slice if slice.starts_with('[') && field.starts_with("Vec<") => {
-                    (format!("{}.as_slice()", &text[1..]), true)
-                }
-                target => (target == field).then_some((text, false))?,
+            match conversion(model, helper)? {
+                "" => (text, false),
+                method => (format!("{}{method}", text.strip_prefix('&')?), true),
             }
         }
         _ if output.contains(['&', '<']) || !has_own_type(model, helper.id, tail) => return None,
@@ -102,6 +97,39 @@ pub fn inline(model: &Model, helper: &Helper, call: &Call) -> Option<Edit> {
         span,
         if needs_parentheses { format!("({text})") } else { text },
     ))
+}
+
+/// A call of a getter inside another helper, which now has the field as a parameter.
+pub fn inline_getter(
+    model: &Model,
+    helper: &Helper,
+    call: &Call,
+    holder: &Signature,
+) -> Option<Edit> {
+    let [used] = &helper.uses.fields[..] else { return None };
+    let tail = only_expression(model.function(helper.id)).filter(|_| is_getter(model, helper))?;
+    let path = [&call.path[..], &used.path].concat();
+    let (name, is_reference) = holder.name_of(&path).filter(|(name, _)| !name.contains('.'))?;
+    let text = match (&tail.kind, is_reference) {
+        _ if used.parent.map_or(used.expr?.span, |it| it.span) != tail.span => return None,
+        (ExprKind::Field(..), false) if used.parent.is_none() => name,
+        (ExprKind::Borrow { .. }, true) if holder.is_slice(&path) => name,
+        (ExprKind::Borrow { .. }, true) => name + conversion(model, helper)?,
+        _ => return None,
+    };
+    Some(Edit::new(call.caller.file, call.expr.span, text))
+}
+
+/// The method that turns a reference to the field into what a getter returns, if one is needed.
+fn conversion(model: &Model, helper: &Helper) -> Option<&'static str> {
+    let [(owner, field)] = helper.uses.needs.first()?.path[..] else { return None };
+    let field = model.source(owner.file).slice(type_span(model, owner, field)?);
+    let output = model.source(helper.id.file).slice(model.function(helper.id).output.as_ref()?.1);
+    match output.trim().strip_prefix('&')? {
+        "str" if field == "String" => Some(".as_str()"),
+        slice if slice.starts_with('[') && field.starts_with("Vec<") => Some(".as_slice()"),
+        target => (target == field).then_some(""),
+    }
 }
 
 fn only_expression(function: &Function) -> Option<&Expr> {

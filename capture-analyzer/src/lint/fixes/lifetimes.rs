@@ -100,16 +100,45 @@ impl<'a> Lifetimes<'a> {
 
     /// It needs nothing that ends with the block, and no part of it has moved.
     fn can_leave(&self, variable: &Variable) -> bool {
-        let moves_part = |statement: &Statement| {
-            let StatementKind::Let { value: Some(value), .. } = &statement.kind else {
-                return false;
-            };
-            matches!(value.kind, ExprKind::Field(..) | ExprKind::Local(_))
-                && value.root() == Some(variable.local)
+        let is_copy = |it: &Expr| {
+            matches!(type_of_expr(self.model, self.id, it), Type::Number(_) | Type::Bool)
+        };
+        let is_it = |it: &Expr| it.root() == Some(variable.local) && !is_copy(it);
+        let is_place =
+            |it: &Expr| matches!(it.kind, ExprKind::Field(..) | ExprKind::Local(_)) && is_it(it);
+        let is_taken_apart = |statement: &Statement| matches!(&statement.kind, StatementKind::Let { value: Some(value), .. } if is_place(value));
+        // A variable that is `mut` can also move as a whole, and get a new value later.
+        let is_mutable = self.function.locals[variable.local].is_mutable;
+        let can_move =
+            |it: &Expr| is_place(it) && (is_mutable || matches!(it.kind, ExprKind::Field(..)));
+        let moves_part = |expr: &Expr| match &expr.kind {
+            ExprKind::Borrow { .. }
+            | ExprKind::Field(..)
+            | ExprKind::Index(_)
+            | ExprKind::Format(_) => false,
+            ExprKind::Assign { sides, .. } => can_move(&sides[1]),
+            ExprKind::Match(value, _) => is_place(value),
+            ExprKind::Let(test) => is_place(&test.1),
+            ExprKind::Method(call) => {
+                let keeps = !call.name.starts_with("into")
+                    && !matches!(&*call.name, "unwrap" | "expect")
+                    && (methods::only_reads(&call.name)
+                        || methods::changes(&call.name)
+                        || self.is_runtime_result(expr));
+                call.arguments[usize::from(keeps)..].iter().any(can_move)
+            }
+            _ => {
+                let mut is_given = false;
+                expr.for_each_child(&mut |child| is_given |= can_move(child));
+                is_given
+            }
         };
         // Bytes do not keep a broadcast alive.
         let is_encoded = variable.value.is_some_and(|value| calls(value, &["to_bytes"]));
-        variable.is_free && !is_encoded && !self.statements.iter().any(moves_part)
+        variable.is_free
+            && !is_encoded
+            && !self.statements.iter().any(is_taken_apart)
+            && !self.has(moves_part)
     }
 
     /// Dropping it does nothing that later code could notice, unlike a guard or a context.

@@ -4,7 +4,7 @@ use super::edit::{Edit, edited};
 use super::syntax_text::{before, list_item, words};
 use crate::lint::semantic::{Id, Meaning, Model};
 use crate::lint::source::Span;
-use crate::lint::syntax::{Binding, Field, Item, Namespace, Path, TypeSyntax};
+use crate::lint::syntax::{Binding, Field, Item, Namespace, Path, TypeItem, TypeSyntax};
 
 /// An item's entry in the scope that declares it.
 pub struct Declaration<'a> {
@@ -14,10 +14,9 @@ pub struct Declaration<'a> {
 }
 
 pub fn declaration_of_type(model: &Model, id: Id) -> Option<Declaration<'_>> {
-    let mut scopes = (0..model.tree(id.file).scopes.len() as u32).map(|index| Id { index, ..id });
-    scopes.find_map(|scope| {
-        declared_in(model, scope, |item| matches!(item, Item::Type(index) if *index == id.index))
-    })
+    let TypeItem { name, scope, .. } = model.type_item(id);
+    let binding = model.tree(id.file).scopes[*scope as usize].get(Namespace::Types, name)?;
+    Some(Declaration { scope: Id { index: *scope, ..id }, name, is_public: binding.is_public })
 }
 
 /// The `mod` items that lead from the crate's root to `scope`. `None` inside a function.

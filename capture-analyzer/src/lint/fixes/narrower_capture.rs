@@ -17,7 +17,7 @@ use super::edit::{Edit, Fix, Suggestion};
 use super::field_uses::{
     Analysis, Call, Form, Helper, Need, Step, WideCapture, analyze, is_sent_alone,
 };
-use super::inlining::{inline, is_getter};
+use super::inlining::{inline, inline_getter, is_getter};
 use super::layout::Layout;
 use super::naming::{
     Declaration, crate_root, declaration_of_type, is_inside, is_positional, path_to, path_to_type,
@@ -114,15 +114,21 @@ impl<'a> Writer<'a> {
         let is_of_trait = impl_of(model, helper.id).is_some_and(|it| it.trait_path.is_some());
         let can_remove = is_unused && !is_of_trait && is_bare(source, function.span);
         if can_remove || is_of_trait || (stays_used && is_getter(model, helper)) {
-            let inlined =
-                calls.iter().map(|(call, at)| inline(model, helper, call).filter(|_| at.is_none()));
+            let inlined = calls.iter().map(|(call, holder)| match holder {
+                None => inline(model, helper, call),
+                Some(holder) => {
+                    inline_getter(model, helper, call, self.signatures[*holder].as_ref()?)
+                }
+            });
             if let Some(edits) = inlined.collect::<Option<Vec<Edit>>>() {
                 self.edits.extend(edits);
                 self.unused.extend(can_remove.then_some(helper.id));
                 // The trait's method, or its import, could be left unused.
                 self.is_safe &= !is_of_trait
                     || others.calls.iter().any(|(it, _)| self.module(*it) == self.module(udf));
-                return helper.uses.needs.iter().try_for_each(|need| self.expose(&need.path, udf));
+                let is_in_udf = calls.iter().any(|(_, holder)| holder.is_none());
+                let mut needs = helper.uses.needs.iter().filter(|_| is_in_udf);
+                return needs.try_for_each(|need| self.expose(&need.path, udf));
             }
         }
         (!is_of_trait).then_some(())?;

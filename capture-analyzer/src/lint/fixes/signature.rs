@@ -73,6 +73,12 @@ impl<'a> Signature<'a> {
         Some((name.clone() + &spell(self.model, rest), rest.is_empty() && need.form != Form::Value))
     }
 
+    /// Whether the field at `path` arrives as a `&str` or a slice.
+    pub fn is_slice(&self, path: &[Step]) -> bool {
+        let mut needs = self.helper.uses.needs.iter();
+        needs.any(|need| need.form == Form::Slice && starts_with(path, &need.path))
+    }
+
     /// The edits to its parameters, its result and each use of a field.
     pub fn edits(&self) -> Option<Vec<Edit>> {
         let mut edits = Vec::new();
@@ -187,8 +193,6 @@ impl<'a> Signature<'a> {
             return Some(self.edit(whole_lines(self.source, statement), ""));
         }
         let span = used.expr?.span;
-        let mut needs = self.helper.uses.needs.iter().zip(&self.added);
-        let slice = needs.find(|(need, it)| it.0 == name && need.form == Form::Slice);
         let Some(parent) = used.parent else {
             return Some(self.edit(span, if is_reference { format!("*{name}") } else { name }));
         };
@@ -209,9 +213,9 @@ impl<'a> Signature<'a> {
             _ if !is_reference => self.edit(span, name),
             ExprKind::Borrow { .. } => self.edit(parent.span, name),
             ExprKind::Method(call) if call.arguments[0].span == span => {
-                match (&*call.name, slice) {
-                    ("as_str" | "as_slice", Some(_)) => self.edit(parent.span, name),
-                    ("clone", Some(_)) => self.edit(parent.span, format!("{name}.to_owned()")),
+                match (&*call.name, self.is_slice(&used.path)) {
+                    ("as_str" | "as_slice", true) => self.edit(parent.span, name),
+                    ("clone", true) => self.edit(parent.span, format!("{name}.to_owned()")),
                     // A reference has these methods too, with another meaning.
                     ("into" | "try_into" | "into_iter" | "min" | "max" | "clamp", _) => {
                         self.edit(span, format!("(*{name})"))
@@ -220,7 +224,7 @@ impl<'a> Signature<'a> {
                 }
             }
             ExprKind::Index(parts) if parts[0].span == span => self.edit(span, name),
-            ExprKind::Field(..) | ExprKind::Format(_) => self.edit(span, name),
+            ExprKind::Field(..) | ExprKind::Format(_) | ExprKind::Panic(_) => self.edit(span, name),
             ExprKind::Other(_) if is_printed => self.edit(span, name),
             ExprKind::Try(_) => self.edit(span, format!("(*{name})")),
             _ => self.edit(span, format!("*{name}")),

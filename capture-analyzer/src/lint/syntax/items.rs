@@ -66,6 +66,9 @@ pub struct Glob {
 }
 
 pub struct TypeItem {
+    pub name: Name,
+    /// The scope that declares it.
+    pub scope: Index,
     pub kind: TypeKind,
     /// It derives `Serialize`, and no attribute sends another type in its place.
     pub derives_serialize: bool,

@@ -189,6 +189,8 @@ impl Lowerer<'_> {
         let index = add(
             &mut self.tree.types,
             TypeItem {
+                name: name.clone(),
+                scope: self.scope,
                 kind,
                 derives_serialize,
                 derives_deserialize,
@@ -287,6 +289,8 @@ impl Lowerer<'_> {
         self.with_generics(&item.generics, false, |it| {
             let kind = TypeKind::Alias(it.annotation(&item.self_ty));
             let alias = TypeItem {
+                name: "Self".into(),
+                scope: it.scope,
                 kind,
                 derives_serialize: false,
                 derives_deserialize: false,
