@@ -78,6 +78,15 @@ pub fn type_span(model: &Model, owner: Id, field: &Field) -> Option<Span> {
     list_item(source, field.span.end + colon + 1)
 }
 
+/// Whether a field's type names one that cannot be used outside the module of its struct.
+pub fn has_private_type(model: &Model, owner: Id, field: &Field) -> bool {
+    let home = model.module_of(Id { index: model.type_item(owner).scope, ..owner });
+    let scope = &model.tree(home.file).scopes[home.index as usize];
+    let names = words(model.source(owner.file), type_span(model, owner, field).unwrap_or_default());
+    let mut declared = names.filter_map(|(name, _)| scope.get(Namespace::Types, name));
+    !model.is_crate_root(home) && declared.any(|it| !it.is_public)
+}
+
 pub fn is_positional(field: &Field) -> bool {
     field.name.starts_with(|first: char| first.is_ascii_digit())
 }

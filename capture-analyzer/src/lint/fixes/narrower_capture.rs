@@ -20,15 +20,15 @@ use super::field_uses::{
 use super::inlining::{inline, inline_getter, is_getter};
 use super::layout::Layout;
 use super::naming::{
-    Declaration, crate_root, declaration_of_type, is_inside, is_positional, path_to, path_to_type,
-    type_span,
+    Declaration, crate_root, declaration_of_type, has_private_type, is_inside, is_positional,
+    path_to, path_to_type, type_span,
 };
 use super::removal::{is_bare, remove_functions, remove_imports};
 use super::signature::{Signature, spell};
 use super::syntax_text::{after, after_parenthesis, before, has_comment, words};
 use crate::lint::semantic::{Id, Meaning, Model, Type};
 use crate::lint::source::{Site, Span};
-use crate::lint::syntax::{Expr, ExprKind, Namespace};
+use crate::lint::syntax::{Expr, ExprKind};
 
 pub fn narrower_capture<'a>(model: &'a Model, wide: &WideCapture<'a>) -> Option<Suggestion> {
     let analysis = analyze(model, wide).filter(|it| !it.udf.calls.is_empty())?;
@@ -151,6 +151,10 @@ impl<'a> Writer<'a> {
                     || after(source, function.span).starts_with("pub");
             &new_name
         } else if let Some(more) = self.rewritable(index, udf, &others, is_in_udf) {
+            // A signature must not show a type that is less visible than the function.
+            let mut fields = helper.uses.needs.iter().filter_map(|need| need.path.last());
+            self.is_safe &= !source.slice(function.span).starts_with("pub")
+                || !fields.any(|(owner, field)| has_private_type(model, *owner, field));
             calls.extend(more.into_iter().map(|call| (call, None)));
             self.edits.extend(self.signatures[index].as_ref()?.edits()?);
             self.changed.push(site);
@@ -331,12 +335,7 @@ impl<'a> Writer<'a> {
             if is_visible {
                 continue;
             }
-            // A type that is private to the module cannot be used outside it either.
-            let names = words(model.source(owner.file), type_span(model, owner, field)?);
-            let scope = &model.tree(home.file).scopes[home.index as usize];
-            let is_private = names
-                .filter_map(|(name, _)| scope.get(Namespace::Types, name))
-                .any(|it| !it.is_public);
+            let is_private = has_private_type(model, owner, field);
             (is_in_crate && !is_private && !above.ends_with(')')).then_some(())?;
             self.edits.push(Edit::new(owner.file, Span::empty_at(field.span.start), "pub(crate) "));
             if !is_positional(field) {
