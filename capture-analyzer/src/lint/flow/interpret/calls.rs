@@ -60,7 +60,7 @@ impl<'a> Interpreter<'a> {
                 self.state.rewind(fork);
             }
         }
-        self.state.into_trace()
+        self.state.trace
     }
 
     /// Calls a function or a closure for a library, as `map` does.
@@ -89,10 +89,10 @@ impl<'a> Interpreter<'a> {
             }
             // The runtime's own methods come before those of the program's traits.
             let own = self.trait_method(&receiver, call.name);
-            if own.is_none() || receiver.declared_type().is_none() {
-                if let Some(result) = self.library.call_method(self, &call)? {
-                    return Ok(result);
-                }
+            if (own.is_none() || receiver.declared_type().is_none())
+                && let Some(result) = self.library.call_method(self, &call)?
+            {
+                return Ok(result);
             }
             if let Some(method) = own {
                 let first = self.state.model.function(method).parameters.first();
@@ -560,7 +560,9 @@ impl<'a> Interpreter<'a> {
     }
 
     fn follow(&mut self, id: Id, function: &'a Function, call: &Invocation<'a>) -> Step<Value<'a>> {
-        self.note_whole_call(id, call);
+        for (position, part) in captured_arguments(call) {
+            self.state.parts[part].receiver.get_or_insert((id, position));
+        }
         let assumes_success = self.result_use(call.span) == Some(ResultUse::Unwrapped);
         let link = Call {
             site: self.state.site(call.span),

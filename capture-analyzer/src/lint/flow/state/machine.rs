@@ -6,8 +6,8 @@ use super::clock::{Clock, Timestamp};
 use super::journal::{Journal, Slot};
 use super::logic::{Logic, Symbol, Truth};
 use super::parts::Parts;
-use super::value::{BroadcastId, Frame, Kind, Origin, Place, Projection, Value};
-use crate::lint::flow::trace::{Action, Effects, Event, Trace, Usage, ValueCall, VariableKind};
+use super::value::{BroadcastId, Frame, Origin, Place, Projection, Value};
+use crate::lint::flow::trace::{Action, Effects, Event, Trace, Usage, ValueCall};
 use crate::lint::semantic::{Id, Model, Owner};
 use crate::lint::source::{Site, Span};
 
@@ -22,8 +22,8 @@ pub struct State<'a> {
     pub broadcasts: Broadcasts<'a>,
     pub clock: Clock,
     pub parts: Parts<'a>,
-    /// Present while a UDF's body is run.
-    pub worker: Option<Worker<'a>>,
+    /// Present while a UDF's body is run, with what that has done so far.
+    pub worker: Option<Effects<'a>>,
     /// The statement that is being run.
     pub statement: Span,
     /// Counts the signs that another iteration of a loop could show something new.
@@ -91,12 +91,6 @@ pub(super) struct UnorderedUse<'a> {
     pub time: Timestamp,
 }
 
-pub struct Worker<'a> {
-    pub effects: Effects<'a>,
-    /// The base of the frame that the UDF is defined in.
-    pub base: Slot,
-}
-
 impl Broadcasts<'_> {
     pub fn forget_unordered_uses(&mut self) {
         self.unordered_uses.clear();
@@ -121,14 +115,6 @@ impl<'a> State<'a> {
             statement: function.name_span,
             progress: 0,
         }
-    }
-
-    pub fn into_trace(mut self) -> Trace<'a> {
-        if !self.trace.udfs.is_empty() {
-            let values = self.memory.slots.values().iter();
-            self.trace.variables = values.map(|value| self.variable_kind(value, 3)).collect();
-        }
-        self.trace
     }
 
     pub fn site(&self, span: Span) -> Site {
@@ -192,29 +178,5 @@ impl<'a> State<'a> {
 
     pub fn has_drop(&self, id: Id) -> bool {
         self.model.method(Owner::Declared(id), "Drop::drop").is_some()
-    }
-
-    fn variable_kind(&self, value: &Value<'a>, depth: usize) -> VariableKind {
-        let is_data = |value| {
-            let is_other = |kind| matches!(kind, VariableKind::Other | VariableKind::Context);
-            depth > 0 && !is_other(self.variable_kind(value, depth - 1))
-        };
-        let is_data = match &value.kind {
-            Kind::Number { .. } | Kind::Float { .. } | Kind::Bool(_) => {
-                return VariableKind::Scalar;
-            }
-            Kind::Context { .. } => return VariableKind::Context,
-            Kind::Broadcast(_) | Kind::Udf(_) => return VariableKind::Handle,
-            Kind::Optional(optional) => is_data(&optional.inner),
-            Kind::Cell(_, slot) | Kind::Pointer(slot) => is_data(self.memory.slots.get(*slot)),
-            Kind::Choice(choices) => choices.iter().all(|(_, value)| is_data(value)),
-            Kind::Record(record) => match value.declared_type() {
-                Some(id) => self.model.type_item(id).derives_serialize && !self.has_drop(id),
-                None => record.fields.get().is_some_and(|it| it.iter().all(|it| is_data(&it.1))),
-            },
-            Kind::Collection(_) => !value.needs_drop(),
-            kind => matches!(kind, Kind::Text { .. } | Kind::Range { .. } | Kind::Serialized(_)),
-        };
-        if is_data { VariableKind::Data } else { VariableKind::Other }
     }
 }

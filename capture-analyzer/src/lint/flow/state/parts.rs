@@ -6,7 +6,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::lint::flow::trace::WholeCall;
+use crate::lint::semantic::Id;
 
 /// The names of the parts that are a handle's value, any item of a collection, and a cell's contents.
 pub const BROADCAST_VALUE: &str = "value()";
@@ -33,7 +33,8 @@ pub struct Part<'a> {
     /// It lies in an argument, which the UDF may change as it likes.
     pub is_in_row: bool,
     pub is_in_cell: bool,
-    pub calls: Vec<WholeCall<'a>>,
+    /// The first function that is given all of it, and which argument it is.
+    pub receiver: Option<(Id, usize)>,
 }
 
 impl<'a> Parts<'a> {

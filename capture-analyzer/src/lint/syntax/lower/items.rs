@@ -193,10 +193,13 @@ impl Lowerer<'_> {
         let index = add(
             &mut self.tree.types,
             TypeItem {
+                name: name.clone(),
+                scope: self.scope,
                 kind,
                 derives_serialize,
                 derives_deserialize,
                 derives_clone,
+                derives_copy: derived.iter().any(|word| word == "Copy"),
                 is_converted,
                 is_rebuilt,
             },
@@ -239,6 +242,7 @@ impl Lowerer<'_> {
                 annotation,
                 is_sent: is_sent(&options) && !has(&field.attrs, "serde_as"),
                 arrives_as_default: is_skipped && !says("default="),
+                is_rebuilt: is_skipped || says("deserialize_with=") || says("skip_serializing_if="),
             }
         };
         fields.iter().enumerate().map(lower).collect()
@@ -289,10 +293,13 @@ impl Lowerer<'_> {
         self.with_generics(&item.generics, false, |it| {
             let kind = TypeKind::Alias(it.annotation(&item.self_ty));
             let alias = TypeItem {
+                name: "Self".into(),
+                scope: it.scope,
                 kind,
                 derives_serialize: false,
                 derives_deserialize: false,
                 derives_clone: false,
+                derives_copy: false,
                 is_converted: false,
                 is_rebuilt: false,
             };
