@@ -3,7 +3,8 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
-/// The most that a context sends, in encoded bytes, and the longest that it waits for workers to end.
+/// The most that a context sends, in encoded bytes, and the longest that it waits for workers to
+/// end.
 ///
 /// ```
 /// use udf_runtime::{Context, ErrorKind, Limits};

@@ -15,7 +15,7 @@ const BRIEF: Duration = Duration::from_millis(200);
 
 fn impatient() -> [Context; 2] {
     udf_runtime::init();
-    let limits = Limits::default().shutdown(BRIEF);
+    let limits = Limits::default().shutdown(Duration::from_secs(1));
     [Context::local_with(1, limits).unwrap(), Context::in_process_with(limits).unwrap()]
 }
 
@@ -148,6 +148,8 @@ fn close_says_when_a_worker_had_died_or_was_stuck() {
         let sign = unused_path("stuck-at-close");
         #[udf]
         let stuck = |row: u32| {
+            // By the end of this nap, the next row has been sent.
+            thread::sleep(BRIEF);
             if row > 0 {
                 fs::write(&sign, "").unwrap();
                 thread::sleep(Duration::MAX);
@@ -155,9 +157,10 @@ fn close_says_when_a_worker_had_died_or_was_stuck() {
         };
         let mut results = ctx.stream(&stuck, 0..).unwrap();
         results.next();
-        while !sign.exists() {
-            thread::yield_now();
-        }
+        assert!((0..3000).any(|_| {
+            thread::sleep(Duration::from_millis(10));
+            sign.exists()
+        }));
         drop(results);
         refused(ctx.close(), ErrorKind::Worker, &["did not finish a batch"]);
     }

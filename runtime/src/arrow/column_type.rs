@@ -32,7 +32,8 @@ pub(crate) enum ColumnType {
     List(Box<ColumnType>),
     Map(Box<ColumnType>, Box<ColumnType>),
     Struct(Vec<(String, ColumnType)>),
-    /// A tuple struct. If serde skips one of its fields, the others move up and the last seems null.
+    /// A tuple struct. If serde skips one of its fields, the others move up and the last seems
+    /// null.
     MaySkip(Box<ColumnType>),
 }
 
@@ -85,7 +86,8 @@ impl ColumnType {
             }
     }
 
-    /// Says how `result` writes other fields than this type has. serde_arrow would drop or shift them.
+    /// Says how `result` writes other fields than this type has. serde_arrow would drop or shift
+    /// them.
     pub(super) fn misfit(&self, result: &impl Serialize) -> Option<String> {
         let mut value = &serde_json::to_value(result).ok()?;
         while let Some(unwrapped) = value.get("Ok") {

@@ -1,4 +1,5 @@
-//! An input column, taken apart once for each batch, so that reading a value is a match and an index.
+//! An input column, taken apart once for each batch, so that reading a value is a match and an
+//! index.
 
 use std::cell::Cell;
 

@@ -63,7 +63,8 @@ struct Tracer<'a> {
 }
 
 impl Tracer<'_> {
-    /// Traces `count` parts, and notes the column type that `assemble` makes of them even on failure.
+    /// Traces `count` parts, and notes the column type that `assemble` makes of them even on
+    /// failure.
     fn parts<T>(
         self,
         count: usize,

@@ -91,8 +91,8 @@ fn split(array: ArrayRef, size: usize) -> Result<Vec<ArrayRef>, AnyError> {
     Ok(pieces)
 }
 
-/// Turns a staged array into the type that the engine was told. `hidden` has the nulls of the structs
-/// around it, under which the builder wrote only placeholders.
+/// Turns a staged array into the type that the engine was told. `hidden` has the nulls of the
+/// structs around it, under which the builder wrote only placeholders.
 fn finished(
     array: &ArrayRef,
     column_type: &ColumnType,

@@ -44,7 +44,8 @@ pub struct Job<'ctx, In, Out> {
 impl<'ctx, In, Out> Job<'ctx, In, Out> {
     /// Fails each run that takes longer than `limit`, and kills the workers that are stuck in it.
     ///
-    /// A thread cannot be killed, so [`Context::in_process`](crate::Context::in_process) leaves it behind and starts another.
+    /// A thread cannot be killed, so [`Context::in_process`](crate::Context::in_process) leaves it
+    /// behind and starts another.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.options.time_limit = Some(limit);
         self

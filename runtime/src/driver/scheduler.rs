@@ -47,7 +47,8 @@ pub(crate) struct Scheduler<'ctx> {
     policy: BatchPolicy,
     sender: Sender<TaskResult>,
     replies: Receiver<TaskResult>,
-    /// The batches that the caller has not had yet, in order, each with its outcome once it has one.
+    /// The batches that the caller has not had yet, in order, each with its outcome once it has
+    /// one.
     window: VecDeque<(EncodedRows, Option<Result<(), Error>>)>,
     longest_window: usize,
     running: usize,

@@ -18,7 +18,8 @@ use crate::wire::{Decoder, WireError, check_rows, read_rows, write_rows};
 /// A batch leaves after this long, so that slow input does not hold back the rows before it.
 const LONGEST_FILL: Duration = Duration::from_millis(50);
 
-/// The results of a job, in the order of its rows, from [`Context::stream`](crate::Context::stream).
+/// The results of a job, in the order of its rows, from
+/// [`Context::stream`](crate::Context::stream).
 ///
 /// ```
 /// use udf_runtime::{Context, Error, udf};

@@ -23,8 +23,8 @@ pub trait Unpack: Captures {
     fn unpack(unpacker: &mut Unpacker) -> Result<Self, Error>;
 }
 
-/// For every lifetime, this is `DeserializeOwned`. A type that borrows is refused only by the borrow
-/// checker, which prints no words of ours but a trait's name. So the name is the fix.
+/// For every lifetime, this is `DeserializeOwned`. A type that borrows is refused only by the
+/// borrow checker, which prints no words of ours but a trait's name. So the name is the fix.
 pub trait HasOnlyOwnedFields<'de>: Deserialize<'de> {}
 
 impl<'de, T: Deserialize<'de>> HasOnlyOwnedFields<'de> for T {}

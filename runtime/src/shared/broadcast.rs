@@ -41,7 +41,8 @@ impl<T> Broadcast<T> {
     ///
     /// # Panics
     ///
-    /// After [`destroy`](Broadcast::destroy), with the error of [`try_value`](Broadcast::try_value).
+    /// After [`destroy`](Broadcast::destroy), with the error of
+    /// [`try_value`](Broadcast::try_value).
     #[inline]
     #[must_use]
     #[track_caller]

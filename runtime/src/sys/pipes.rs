@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use system::{exit_at_once, is_same_file, keep_program_name};
 
-/// In a worker, holds the numbers of the three pipes, the identity of the last, the id of the process
-/// that started the worker, and the name of its engine. Commas separate them.
+/// In a worker, holds the numbers of the three pipes, the identity of the last, the id of the
+/// process that started the worker, and the name of its engine. Commas separate them.
 const PIPES: &str = "UDF_RUNTIME_WORKER";
 
 pub(crate) struct WorkerPipes {
@@ -92,15 +92,16 @@ mod system {
     /// Tells one pipe from any other. `None` if nothing is open under that number.
     pub(super) fn identity(number: RawFd) -> Option<u64> {
         let mut status = std::mem::MaybeUninit::<libc::stat>::uninit();
-        // SAFETY: `fstat` fills `status` if it succeeds, and fails on a descriptor that is not open.
+        // SAFETY: `fstat` fills `status` if it succeeds, and fails on a descriptor that is not
+        // open.
         unsafe {
             (libc::fstat(number, status.as_mut_ptr()) == 0)
                 .then(|| status.assume_init().st_ino as _)
         }
     }
 
-    /// A program that a UDF starts inherits the variable, which cannot be removed soundly once other
-    /// threads run. But it inherits no pipe, and is not the driver's child.
+    /// A program that a UDF starts inherits the variable, which cannot be removed soundly once
+    /// other threads run. But it inherits no pipe, and is not the driver's child.
     pub(super) fn is_for_this_process(lifeline: RawFd, stated: u64, parent: u32) -> bool {
         identity(lifeline) == Some(stated) || std::os::unix::process::parent_id() == parent
     }

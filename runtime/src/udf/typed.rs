@@ -15,7 +15,8 @@ use crate::error::{Error, ErrorKind};
 use crate::sys::Origin;
 use crate::wire::{LentBytes, WireError};
 
-/// A closure from `In` to `Out`, with the values that it captured. [`#[udf]`](crate::udf) makes one.
+/// A closure from `In` to `Out`, with the values that it captured. [`#[udf]`](crate::udf) makes
+/// one.
 ///
 /// ```
 /// use udf_runtime::{Error, Udf, udf};

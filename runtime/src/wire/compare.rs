@@ -1,7 +1,8 @@
 //! Finds where two encodings differ.
 //!
-//! A hash table writes its entries in another order once it has been rebuilt, and may do so inside a
-//! string or a blob. So order never counts: each value gets a digest that sums those of its parts.
+//! A hash table writes its entries in another order once it has been rebuilt, and may do so inside
+//! a string or a blob. So order never counts: each value gets a digest that sums those of its
+//! parts.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};

@@ -280,8 +280,8 @@ impl<'a, 'de> Fields<'a, 'de, ByName<'de>> {
         Ok(Fields { names: ByName { written, expected: &[] }, decoder, level })
     }
 
-    /// Refuses a field that is read but never written, as under `skip_serializing`. Encoding the value
-    /// again would not show that loss.
+    /// Refuses a field that is read but never written, as under `skip_serializing`. Encoding the
+    /// value again would not show that loss.
     ///
     /// `Key` is the enum that serde derives for the fields, which tells a field from an alias. A
     /// hand-written `Serialize` may leave out a field that has its default, so it is trusted.

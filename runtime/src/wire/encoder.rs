@@ -159,7 +159,8 @@ impl<'a> ValueWriter<'a> {
     }
 }
 
-/// A [`ValueWriter`] as it is handed to a `Serialize`. Two words travel in registers, and more do not.
+/// A [`ValueWriter`] as it is handed to a `Serialize`. Two words travel in registers, and more do
+/// not.
 pub(super) struct PackedWriter<'a> {
     encoder: &'a mut Encoder,
     /// From the lowest bit: the tag in 8 bits, the level in 12, and the position.

@@ -51,8 +51,8 @@ pub(crate) fn check_value(sent: &[u8], value: &dyn Any) -> WireResult<()> {
     found.map_or(Ok(()), |serialize| compare_values(sent, &(serialize.encode)(value)?))
 }
 
-/// Checks that the rows which `each_row` passes to its argument encode to the batch `sent`. An error
-/// comes with the index of its row.
+/// Checks that the rows which `each_row` passes to its argument encode to the batch `sent`. An
+/// error comes with the index of its row.
 #[cold]
 pub(crate) fn check_rows(
     sent: &[u8],

@@ -42,7 +42,8 @@ impl TaskRunner {
         runner
     }
 
-    /// Drops all that a worker process holds, once `ending` has ended its work. Returns what to exit with.
+    /// Drops all that a worker process holds, once `ending` has ended its work. Returns what to
+    /// exit with.
     pub(crate) fn finish(&self, ending: io::Error) -> io::Error {
         self.cache.evict(Eviction::Everything).map_or_else(io::Error::other, |()| ending)
     }

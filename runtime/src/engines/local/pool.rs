@@ -1,7 +1,7 @@
 //! Shares tasks among a fixed number of workers, and ends the workers with the context.
 
 use std::collections::BTreeSet;
-use std::sync::mpsc::channel;
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Condvar};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -104,13 +104,19 @@ impl Engine for Pool {
         drop(sender);
         let mut outcome = shared_cache.map_or(Ok(()), |cache| cache.evict(Eviction::Job(job.id)));
         let (started, limit) = (Instant::now(), self.shutdown.min(time_left.max(GRACE)));
-        while let Ok(reply) = dropped.recv_timeout(limit.saturating_sub(started.elapsed())) {
-            outcome = outcome.and(reply);
+        loop {
+            match dropped.recv_timeout(limit.saturating_sub(started.elapsed())) {
+                Ok(reply) => outcome = outcome.and(reply),
+                Err(RecvTimeoutError::Disconnected) => return outcome,
+                Err(_) if self.slots.replace(Activity::DroppingCaptures(job.id)) => {
+                    return Err(too_slow("drop them", limit));
+                }
+                Err(_) => {
+                    warn(format_args!("a busy worker still holds the captures of {}", job.site));
+                    return outcome;
+                }
+            }
         }
-        if started.elapsed() >= limit && self.slots.replace(Activity::DroppingCaptures(job.id)) {
-            return Err(too_slow("drop them", limit));
-        }
-        outcome
     }
 
     fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {

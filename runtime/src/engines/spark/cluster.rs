@@ -69,7 +69,8 @@ impl Cluster {
         Ok(cluster)
     }
 
-    /// The Python UDF that has a worker run the task that `description` describes. Past `time_limit` it gives only nulls.
+    /// The Python UDF that has a worker run the task that `description` describes. Past
+    /// `time_limit` it gives only nulls.
     pub(super) fn function(
         &self,
         name: &str,
@@ -96,8 +97,8 @@ impl Cluster {
 
     /// Has the workers drop a context's broadcasts.
     ///
-    /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this runs a
-    /// task on every core, again and again, until no new worker answers.
+    /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this
+    /// runs a task on every core, again and again, until no new worker answers.
     pub(super) fn release(&self, context: u64) -> Result<(), Error> {
         const MOST_CORES: i64 = 4096;
         let description =

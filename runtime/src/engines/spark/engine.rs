@@ -1,4 +1,5 @@
-//! Spark as an engine. For `Context::map`, a job's batches are gathered into queries, one batch to a row.
+//! Spark as an engine. For `Context::map`, a job's batches are gathered into queries, one batch to
+//! a row.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -65,8 +65,8 @@ impl SparkOptions {
     ///
     /// It must come from the same sources, features and compiler. Target and profile may differ.
     ///
-    /// The context refuses a build that is stale, going by the `.d` file that Cargo writes beside it.
-    /// It warns if it cannot tell.
+    /// The context refuses a build that is stale, going by the `.d` file that Cargo writes beside
+    /// it. It warns if it cannot tell.
     pub fn program(self, path: impl Into<PathBuf>) -> SparkOptions {
         SparkOptions { program: Some(path.into()), ..self }
     }
