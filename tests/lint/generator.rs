@@ -7,6 +7,7 @@ use support::Rng;
 /// What the functions call.
 pub const HELPERS: &str = "\
 use serde::{Deserialize, Serialize};
+use std::{cell::RefCell, collections::*, rc::Rc, sync::{Arc, Mutex}};
 use udf_runtime::{Broadcast, Context, Error, Udf, udf};
 #[derive(Clone, Serialize, Deserialize)]
 struct Model { bias: u32, table: Broadcast<u32> }
@@ -19,6 +20,19 @@ fn release(table: &Broadcast<u32>) -> Result<(), Error> { table.destroy() }
 fn run(ctx: &Context, udf: &Udf<u32, u32>) -> Result<Vec<u32>, Error> { ctx.map(udf, [1]) }
 #[udf]
 fn reader(table: &Broadcast<u32>) -> Udf<u32, u32> { #[udf] let add = |x: u32| x + table.value(); add }
+struct Guard(Broadcast<u32>);
+impl Drop for Guard { fn drop(&mut self) { let _ = self.0.destroy(); } }
+trait Stage { fn run(&self) -> u32; }
+impl Stage for Model { fn run(&self) -> u32 { self.look_up(1) } }
+impl std::fmt::Display for Model {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result { self.table.value().fmt(f) }
+}
+async fn release_later(table: Broadcast<u32>) -> Result<(), Error> { table.destroy() }
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    let mut context = std::task::Context::from_waker(std::task::Waker::noop());
+    let std::task::Poll::Ready(result) = std::pin::pin!(future).poll(&mut context) else { panic!() };
+    result
+}
 ";
 
 /// One statement a line. The lint cannot know the two flags, nor the number of rounds.
@@ -35,7 +49,23 @@ enum Kind {
     Handle,
     Model,
     Udf,
+    /// An index into [`CONTAINERS`].
+    Container(usize),
 }
+
+/// How to make a container of the handle `@`, store that in the container `$`, and get one out.
+const CONTAINERS: [[&str; 3]; 6] = [
+    ["Rc::new(RefCell::new(@))", "*$.borrow_mut() = @;", "$.borrow().clone()"],
+    [
+        "Arc::new(Mutex::new(vec![@]))",
+        "$.lock().unwrap().push(@);",
+        "$.lock().unwrap().last().unwrap().clone()",
+    ],
+    ["RefCell::new(Some(@))", "$.replace(Some(@));", "$.borrow().clone().unwrap()"],
+    ["VecDeque::from([@])", "$.push_front(@);", "$.iter().next().cloned().unwrap()"],
+    ["HashMap::from([(\"k\", @)])", "$.insert(\"k\", @);", "$[\"k\"].clone()"],
+    ["Box::new([@])", "$[0] = @;", "$[0].clone()"],
+];
 
 #[derive(Default)]
 struct Writer {
@@ -51,13 +81,14 @@ struct Writer {
 impl Writer {
     fn statements(&mut self, count: std::ops::Range<usize>) {
         for _ in 0..self.rng.usize(count) {
-            match self.rng.u8(..20) {
+            match self.rng.u8(..24) {
                 0..2 => self.make(),
                 2..5 => self.alias(),
                 5..9 => self.capture(),
                 9..11 => self.destroy(),
                 11 => self.rebind(),
                 12..15 if self.depth < 2 => self.nest(),
+                15..19 => self.container(),
                 _ => self.run(),
             }
         }
@@ -90,6 +121,24 @@ impl Writer {
         self.places.extend(inside.map(|field| (Kind::Handle, format!("{name}.{field}"))));
     }
 
+    fn container(&mut self) {
+        let (form, handle) = (self.rng.usize(..CONTAINERS.len()), self.handle() + ".clone()");
+        let known = self.places.iter().filter(|place| matches!(place.0, Kind::Container(_)));
+        let known = self.rng.choice(known.cloned().collect::<Vec<_>>());
+        let Some((kind @ Kind::Container(form), name)) = known.filter(|_| self.rng.u8(..4) > 0)
+        else {
+            self.declare(Kind::Container(form), &CONTAINERS[form][0].replace('@', &handle));
+            return;
+        };
+        let [_, store, load] =
+            CONTAINERS[form].map(|it| it.replace('@', &handle).replace('$', &name));
+        match self.rng.u8(..5) {
+            0 => _ = self.declare(kind, &format!("{name}.clone()")),
+            1 | 2 => self.line(&store),
+            _ => _ = self.declare(Kind::Handle, &load),
+        }
+    }
+
     fn capture(&mut self) {
         let handle = self.handle();
         let body = match (self.rng.u8(..8), self.pick(Kind::Model), self.pick(Kind::Udf)) {
@@ -111,9 +160,16 @@ impl Writer {
 
     fn destroy(&mut self) {
         let handle = self.handle();
-        let call = match (self.rng.u8(..4), self.pick(Kind::Model)) {
+        let call = match (self.rng.u8(..9), self.pick(Kind::Model)) {
             (0, Some(model)) => format!("{model}.close()?;"),
             (1, _) => format!("release(&{handle})?;"),
+            (2, _) => format!("let _guard = Guard({handle}.clone());"),
+            (3, _) => format!("drop(Guard({handle}.clone()));"),
+            (4, _) => format!("[&{handle}].into_iter().try_for_each(release)?;"),
+            (5, _) => {
+                format!("std::thread::scope(|s| s.spawn(|| {handle}.destroy()).join().unwrap())?;")
+            }
+            (6, _) => format!("block_on(async {{ release_later({handle}.clone()).await }})?;"),
             _ => format!("{handle}.destroy()?;"),
         };
         self.line(&call);
@@ -129,7 +185,16 @@ impl Writer {
 
     fn run(&mut self) {
         let handle = self.handle();
-        let call = match (self.rng.u8(..10), self.pick(Kind::Udf)) {
+        let call = match (self.rng.u8(..15), self.pick(Kind::Udf)) {
+            (8, Some(udf)) => {
+                format!("ctx.job(&{udf}).stream([1])?.collect::<Result<Vec<_>, _>>()?;")
+            }
+            (9, _) => format!("Some(&{handle}).map(|table| *table.value());"),
+            (10, _) => {
+                format!("(&Model {{ bias: 1, table: {handle}.clone() }} as &dyn Stage).run();")
+            }
+            (11, _) => format!("format!(\"{{}}\", Model {{ bias: 1, table: {handle}.clone() }});"),
+            (12, _) => format!("let _ = release_later({handle}.clone());"),
             (0..3, Some(udf)) => format!("ctx.map(&{udf}, [1])?;"),
             (3, Some(udf)) => format!("run(ctx, &{udf})?;"),
             (4, Some(udf)) => format!("{udf}.to_bytes()?;"),

@@ -7,6 +7,7 @@ mod fixtures;
 mod fuzz;
 mod generator;
 mod judge;
+mod ordinary;
 
 use std::path::Path;
 

@@ -269,6 +269,10 @@ impl<'a> Interpreter<'a> {
             ExprKind::Panic(_) => return Err(Diverged),
             ExprKind::Bail(_) => return Err(self.jump(Jump::Return, None, Value::none(), span)),
             ExprKind::Assertion(_) => {
+                // Only `assert_eq!` and `assert_ne!` start with anything but a `bool`.
+                if operands.len() > 1 {
+                    self.call_trait("PartialEq::eq", operands[..2].to_vec(), span)?;
+                }
                 self.state.pass_check(unknown.symbol.inputs);
                 unknown
             }

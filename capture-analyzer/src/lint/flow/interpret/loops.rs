@@ -396,8 +396,9 @@ impl<'a> Interpreter<'a> {
         let (start, outer) = (self.state.fork(), self.state.logic.first_test_of_loop);
         let mut iterations =
             Iterations { size, completed: 0, start, last: start, cost: 0, invariants: Vec::new() };
-        self.state.logic.first_test_of_loop =
-            outer.or(has_fixed_end.then(|| self.state.logic.test_count()));
+        if has_fixed_end {
+            self.state.logic.enter_loop();
+        }
         self.state.broadcasts.loop_depth += 1;
         let result = run(self, &mut iterations);
         self.state.broadcasts.loop_depth -= 1;

@@ -3,9 +3,7 @@
 use std::rc::Rc;
 
 use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, ResultUse, Step};
-use crate::lint::flow::state::{
-    Adaptor, Collection, Kind, Optional, Role, Run, Symbol, Truth, Value,
-};
+use crate::lint::flow::state::{Adaptor, Collection, Kind, Optional, Role, Run, Truth, Value};
 use crate::lint::flow::trace::Action;
 use crate::lint::semantic::{CollectionKind, Type};
 
@@ -170,10 +168,9 @@ fn broadcast_method<'a>(
     let is_driver = state.worker.is_none();
     Some(match call.name {
         "id" => {
-            let ids = state
-                .broadcasts_of(handle)
-                .into_iter()
-                .map(|(it, id)| (it, Value::number(8, None, Symbol::of(("id", id), &[]))));
+            // The real number is not known, but programs only compare one with another.
+            let number = |id| Value::integer(8, (1 << 40) + id as i64);
+            let ids = state.broadcasts_of(handle).into_iter().map(|(it, id)| (it, number(id)));
             state.join(ids.collect())
         }
         "value" => {

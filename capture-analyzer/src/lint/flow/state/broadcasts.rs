@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::machine::{Broadcast, Creation, State, UnorderedUse};
-use super::value::{Access, BroadcastId, Kind, Mode, Origin, Place, Value};
+use super::value::{Access, BroadcastId, Kind, Mode, Occurrence, Origin, Place, Value};
 use super::{Fork, Symbol, Truth};
 use crate::lint::flow::trace::{
-    Escape, EscapeCause, Event, LateUse, PieceKind, StaleRead, Usage, ValueCall, Write,
+    Escape, EscapeCause, LateUse, PieceKind, StaleRead, Usage, ValueCall, Write,
 };
 use crate::lint::source::Span;
 
@@ -298,7 +298,11 @@ impl<'a> State<'a> {
         let earlier =
             self.events(slot).iter().fold(Truth::FALSE, |any, it| self.logic.or(any, it.0));
         if self.decide(earlier) != Truth::TRUE {
-            let happened = Kind::Happened(Rc::new((self.event(span), self.clock.tick())));
+            let happened = Kind::Happened(Rc::new(Occurrence {
+                event: self.event(span),
+                time: self.clock.tick(),
+                tests: self.logic.test_count(),
+            }));
             let (condition, old) = (self.decide(condition), self.memory.slots.get(slot).clone());
             let new = self.select(condition, Value::new(happened, Symbol::default()), old);
             self.memory.slots.set(slot, new);
@@ -307,14 +311,14 @@ impl<'a> State<'a> {
     }
 
     /// What `slot` says has happened before this point, each with its condition.
-    fn events(&mut self, slot: usize) -> Vec<(Truth, Event)> {
+    fn events(&mut self, slot: usize) -> Vec<(Truth, Rc<Occurrence>)> {
         let recorded = self.memory.slots.get(slot).clone();
         if matches!(recorded.kind, Kind::Unknown) {
             return Vec::new();
         }
         let events = self.alternatives(&recorded).into_iter().filter_map(|it| match &it.1.kind {
-            Kind::Happened(happened) if self.clock.has_seen(happened.1) => {
-                Some((it.0, happened.0.clone()))
+            Kind::Happened(happened) if self.clock.has_seen(happened.time) => {
+                Some((it.0, Rc::clone(happened)))
             }
             _ => None,
         });
@@ -328,10 +332,10 @@ impl<'a> State<'a> {
             for (when, destroyed) in self.events(self.broadcasts.all[id].slot) {
                 let both = self.logic.and(chosen, when);
                 any = self.logic.or(any, both);
-                let found = Some((id, destroyed, usage.clone()));
+                let found = Some((id, destroyed.event.clone(), usage.clone()));
                 if certain.is_none()
                     && self.logic.are_compatible(chosen, when)
-                    && self.logic.can_coincide(self.path, both)
+                    && self.logic.can_coincide(self.path, both, destroyed.tests)
                 {
                     certain = found;
                 } else if first.is_none() {
@@ -354,7 +358,8 @@ impl<'a> State<'a> {
         // It may not be known which broadcast is used, and yet that every one of them is destroyed.
         let found = certain.or_else(|| {
             first.filter(|_| {
-                self.logic.implies(self.path, any) && self.logic.can_coincide(self.path, any)
+                self.logic.implies(self.path, any)
+                    && self.logic.can_coincide(self.path, any, usize::MAX)
             })
         });
         if let Some((id, destroyed, usage)) = found {
@@ -377,7 +382,7 @@ impl<'a> State<'a> {
         let race = self.broadcasts.unordered_uses.iter().find(|it| {
             it.broadcast == id
                 && !self.clock.has_seen(it.time)
-                && self.logic.can_coincide(path, it.path)
+                && self.logic.can_coincide(path, it.path, 0)
         });
         if let Some(UnorderedUse { event, usage, .. }) = race {
             let (used, usage, destroyed) = (event.clone(), usage.clone(), self.event(span));
@@ -411,11 +416,12 @@ impl<'a> State<'a> {
             let both = self.logic.and(chosen, when);
             if self.events(slot).is_empty()
                 && self.logic.are_compatible(chosen, when)
-                && self.logic.can_coincide(self.path, both)
+                && self.logic.can_coincide(self.path, both, changed.tests)
                 && let Broadcast { made: Some(made), original: Some(original), .. } =
                     &self.broadcasts.all[id]
             {
-                let (made, original) = (made.event.clone(), *original);
+                let (made, changed, original) =
+                    (made.event.clone(), changed.event.clone(), *original);
                 self.trace.stale_reads.push(StaleRead {
                     made,
                     changed,

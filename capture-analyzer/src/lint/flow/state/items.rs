@@ -142,9 +142,13 @@ impl<'a> State<'a> {
         let item =
             |(condition, id): &(Truth, _)| (*condition, self.project(whole, Projection::Item(*id)));
         let mut items: Vec<_> = matches.iter().map(item).collect();
-        // A worker runs the code for the item too.
-        if items.is_empty() {
-            items.push((Truth::TRUE, self.project(whole, Projection::Item(None))));
+        match items.last_mut() {
+            // Whoever looks inside has found an item, so the last needs no condition to say that.
+            Some((condition, _)) => {
+                *condition = self.logic.select(is_found, *condition, Truth::TRUE)
+            }
+            // A worker runs the code for the item too.
+            None => items.push((Truth::TRUE, self.project(whole, Projection::Item(None)))),
         }
         Value::optional(is_found, self.join(items))
     }
@@ -190,6 +194,8 @@ impl<'a> State<'a> {
                     is_new = false;
                     if self.holds_destroyed(&item.value) {
                         item.is_present = self.logic.guess();
+                    } else if map.kind == CollectionKind::Map && !item.value.is_tracked() {
+                        item.value = self.forget(&item.value, key.symbol.inputs);
                     }
                 }
             }
@@ -200,7 +206,6 @@ impl<'a> State<'a> {
         map.known_length = None;
         self.add_item(map, position, item);
         if !is_new && !map.items.iter().any(|item| item.value.is_tracked()) {
-            map.items.clear();
             map.open(None);
         }
     }

@@ -155,6 +155,15 @@ impl Logic {
         self.tests.len()
     }
 
+    /// Notes that a loop with a fixed end starts, unless one is running.
+    pub fn enter_loop(&mut self) {
+        if self.first_test_of_loop.is_none() {
+            self.first_test_of_loop = Some(self.tests.len());
+            // What happens from here on has seen more tests than what happened before.
+            self.guess();
+        }
+    }
+
     pub fn not(&mut self, truth: Truth) -> Truth {
         self.select(truth, Truth::FALSE, Truth::TRUE)
     }
@@ -197,16 +206,21 @@ impl Logic {
 
     /// Whether some run has both, given that some run has each.
     pub fn are_compatible(&mut self, path: Truth, condition: Truth) -> bool {
-        self.implies(path, condition) || self.find_run(path, condition, false)
+        self.implies(path, condition) || self.find_run(path, condition, None)
     }
 
-    /// The same, and it rests on no guess, so that a finding may be reported.
-    pub fn can_coincide(&mut self, path: Truth, condition: Truth) -> bool {
+    /// The same, and it rests on no guess, so that a finding may be reported. `since` is the number
+    /// of tests that there were when the event under `condition` happened.
+    pub fn can_coincide(&mut self, path: Truth, condition: Truth, since: usize) -> bool {
         let condition = if self.implies(path, condition) { Truth::TRUE } else { condition };
-        self.find_run(path, condition, true)
+        self.find_run(path, condition, Some(since))
     }
 
-    fn find_run(&self, path: Truth, condition: Truth, needs_proof: bool) -> bool {
+    fn find_run(&self, path: Truth, condition: Truth, proof_since: Option<usize>) -> bool {
+        let needs_proof = proof_since.is_some();
+        // After an event in the same loop, a branch may have had its turn in an earlier iteration.
+        let is_in_same_loop =
+            proof_since.zip(self.first_test_of_loop).is_some_and(|(since, first)| since > first);
         let is_doubtful = |test: usize| {
             self.tests[test].is_guess
                 || self.tests[test].inputs == Symbol::WORLD
@@ -223,7 +237,13 @@ impl Logic {
                     .first_test_of_summary
                     .is_some_and(|first| ours.iter().any(|it| *it >= first));
                 inputs(&ours) & inputs(&theirs) == 0
-                    && !(needs_proof && (is_summary || theirs.iter().copied().any(is_doubtful)))
+                    && !(needs_proof
+                        && (is_summary
+                            || theirs
+                                .iter()
+                                .chain(ours.iter().filter(|_| is_in_same_loop))
+                                .copied()
+                                .any(is_doubtful)))
             })
         })
     }
@@ -329,9 +349,9 @@ mod tests {
         let is_long = logic.test(Symbol::of("is_long", &[rows]));
         let is_set = logic.test(flag);
         assert_eq!(logic.test(Symbol::of("is_empty", &[rows])), is_empty);
-        assert!(logic.can_coincide(is_set, is_empty));
-        assert!(logic.can_coincide(Truth::TRUE, is_empty));
-        assert!(!logic.can_coincide(is_long, is_empty));
+        assert!(logic.can_coincide(is_set, is_empty, 0));
+        assert!(logic.can_coincide(Truth::TRUE, is_empty, 0));
+        assert!(!logic.can_coincide(is_long, is_empty, 0));
     }
 
     #[test]
@@ -339,6 +359,6 @@ mod tests {
         let mut logic = Logic::default();
         let guess = logic.guess();
         assert!(logic.are_compatible(Truth::TRUE, guess));
-        assert!(!logic.can_coincide(Truth::TRUE, guess) && !logic.can_coincide(guess, guess));
+        assert!(!logic.can_coincide(Truth::TRUE, guess, 0) && !logic.can_coincide(guess, guess, 0));
     }
 }

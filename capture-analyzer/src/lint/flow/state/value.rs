@@ -90,7 +90,7 @@ pub enum Kind<'a> {
     /// One of several values, each with the condition under which it is.
     Choice(Rc<[(Truth, Value<'a>)]>),
     /// In the slots of a broadcast's state: it was destroyed, or its original was changed.
-    Happened(Rc<(Event, Timestamp)>),
+    Happened(Rc<Occurrence>),
 }
 
 /// Where a value came from, if a rule cares.
@@ -269,6 +269,13 @@ pub struct UdfValue<'a> {
     /// What it holds, in the order of the definition's shipments.
     pub captures: Vec<(Value<'a>, PartId)>,
     pub is_tracked: bool,
+}
+
+pub struct Occurrence {
+    pub event: Event,
+    pub time: Timestamp,
+    /// How many tests had been made.
+    pub tests: usize,
 }
 
 /// What is somewhere inside a value.
