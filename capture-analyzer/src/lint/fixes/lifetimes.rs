@@ -1,7 +1,7 @@
 //! Judges whether statements can move into a block, where their variables end sooner.
 
-use crate::lint::flow::{Trace, Udf, VariableKind};
-use crate::lint::semantic::{Meaning, Model};
+use super::declarations::{type_of_expr, type_of_local};
+use crate::lint::semantic::{Id, Meaning, Model, Owner, Type};
 use crate::lint::source::{FileId, Span};
 use crate::lint::syntax::{Expr, ExprKind, Function, LocalId, Statement, StatementKind, methods};
 
@@ -9,8 +9,7 @@ pub struct Lifetimes<'a> {
     /// What the statements declare.
     pub variables: Vec<Variable<'a>>,
     model: &'a Model,
-    trace: &'a Trace<'a>,
-    udf: &'a Udf<'a>,
+    id: Id,
     function: &'a Function,
     statements: &'a [Statement],
     span: Span,
@@ -36,30 +35,23 @@ pub enum Need {
 }
 
 impl<'a> Lifetimes<'a> {
-    /// `statements` cover `span`, in the function that defines `udf`.
-    pub fn new(
-        model: &'a Model,
-        trace: &'a Trace<'a>,
-        udf: &'a Udf<'a>,
-        statements: &'a [Statement],
-        span: Span,
-    ) -> Self {
-        let function = model.function(udf.function);
-        let mut it =
-            Lifetimes { variables: Vec::new(), model, trace, udf, function, statements, span };
+    /// `statements` cover `span`, in the function `id`.
+    pub fn new(model: &'a Model, id: Id, statements: &'a [Statement], span: Span) -> Self {
+        let function = model.function(id);
+        let mut it = Lifetimes { variables: Vec::new(), model, id, function, statements, span };
         for statement in statements {
             let StatementKind::Let { pattern, value, .. } = &statement.kind else { continue };
             let is_free = value.as_ref().is_some_and(|value| {
                 let is_copied = |local| {
                     matches!(
-                        (&value.kind, it.kind(local)),
-                        (ExprKind::Deref(_), VariableKind::Scalar)
+                        (&value.kind, type_of_local(model, id, local)),
+                        (ExprKind::Deref(_), Type::Number(_) | Type::Bool)
                     )
                 };
                 let is_typed = |local: LocalId| {
                     let written =
                         Span { start: function.locals[local].span.end, end: value.span.start };
-                    it.text(udf.function.file, written).strip_prefix(':').is_some_and(is_owned)
+                    it.text(id.file, written).strip_prefix(':').is_some_and(is_owned)
                 };
                 pattern.variable().is_some_and(|local| is_typed(local) || is_copied(local))
                     || !it.may_borrow(value)
@@ -108,16 +100,45 @@ impl<'a> Lifetimes<'a> {
 
     /// It needs nothing that ends with the block, and no part of it has moved.
     fn can_leave(&self, variable: &Variable) -> bool {
-        let moves_part = |statement: &Statement| {
-            let StatementKind::Let { value: Some(value), .. } = &statement.kind else {
-                return false;
-            };
-            matches!(value.kind, ExprKind::Field(..) | ExprKind::Local(_))
-                && value.root() == Some(variable.local)
+        let is_copy = |it: &Expr| {
+            matches!(type_of_expr(self.model, self.id, it), Type::Number(_) | Type::Bool)
+        };
+        let is_it = |it: &Expr| it.root() == Some(variable.local) && !is_copy(it);
+        let is_place =
+            |it: &Expr| matches!(it.kind, ExprKind::Field(..) | ExprKind::Local(_)) && is_it(it);
+        let is_taken_apart = |statement: &Statement| matches!(&statement.kind, StatementKind::Let { value: Some(value), .. } if is_place(value));
+        // A variable that is `mut` can also move as a whole, and get a new value later.
+        let is_mutable = self.function.locals[variable.local].is_mutable;
+        let can_move =
+            |it: &Expr| is_place(it) && (is_mutable || matches!(it.kind, ExprKind::Field(..)));
+        let moves_part = |expr: &Expr| match &expr.kind {
+            ExprKind::Borrow { .. }
+            | ExprKind::Field(..)
+            | ExprKind::Index(_)
+            | ExprKind::Format(_) => false,
+            ExprKind::Assign { sides, .. } => can_move(&sides[1]),
+            ExprKind::Match(value, _) => is_place(value),
+            ExprKind::Let(test) => is_place(&test.1),
+            ExprKind::Method(call) => {
+                let keeps = !call.name.starts_with("into")
+                    && !matches!(&*call.name, "unwrap" | "expect")
+                    && (methods::only_reads(&call.name)
+                        || methods::changes(&call.name)
+                        || self.is_runtime_result(expr));
+                call.arguments[usize::from(keeps)..].iter().any(can_move)
+            }
+            _ => {
+                let mut is_given = false;
+                expr.for_each_child(&mut |child| is_given |= can_move(child));
+                is_given
+            }
         };
         // Bytes do not keep a broadcast alive.
         let is_encoded = variable.value.is_some_and(|value| calls(value, &["to_bytes"]));
-        variable.is_free && !is_encoded && !self.statements.iter().any(moves_part)
+        variable.is_free
+            && !is_encoded
+            && !self.statements.iter().any(is_taken_apart)
+            && !self.has(moves_part)
     }
 
     /// Dropping it does nothing that later code could notice, unlike a guard or a context.
@@ -125,7 +146,7 @@ impl<'a> Lifetimes<'a> {
         variable.value.is_some_and(|value| {
             let is_time = matches!(&value.kind, ExprKind::Call(callee, _) if matches!(&callee.kind, ExprKind::Path(path) if path.last() == "now"));
             let may_lock = calls(value, &["lock", "read", "write", "borrow_mut"]);
-            is_time || self.is_runtime_result(value) || (!matches!(self.kind(variable.local), VariableKind::Context | VariableKind::Other) && !may_lock)
+            is_time || self.is_runtime_result(value) || (is_plain_data(self.model, &type_of_local(self.model, self.id, variable.local)) && !may_lock)
         })
     }
 
@@ -168,9 +189,10 @@ impl<'a> Lifetimes<'a> {
         }
     }
 
-    fn is_owned(&self, value: &Expr) -> bool {
+    pub fn is_owned(&self, value: &Expr) -> bool {
         match &value.kind {
             ExprKind::Format(_) => true,
+            ExprKind::Try(_) => self.is_runtime_result(value),
             ExprKind::Closure(closure) => closure.udf.is_some(),
             ExprKind::Method(call) => match (&*call.name, &call.arguments[0].kind) {
                 ("len" | "count" | "sum" | "to_string" | "is_empty", _) => true,
@@ -182,8 +204,7 @@ impl<'a> Lifetimes<'a> {
             },
             ExprKind::Call(callee, _) => {
                 let ExprKind::Path(path) = &callee.kind else { return false };
-                let Meaning::Function(id) = self.model.value_meaning(self.udf.function.file, path)
-                else {
+                let Meaning::Function(id) = self.model.value_meaning(self.id.file, path) else {
                     return false;
                 };
                 let callee = self.model.function(*id);
@@ -221,8 +242,10 @@ impl<'a> Lifetimes<'a> {
     }
 
     fn is_of_runtime(&self, expr: &Expr) -> bool {
-        let ExprKind::Local(local) = expr.kind else { return false };
-        matches!(self.kind(local), VariableKind::Context | VariableKind::Handle)
+        matches!(
+            type_of_expr(self.model, self.id, expr),
+            Type::Context | Type::Broadcast(_) | Type::Udf
+        )
     }
 
     fn is_used_later(&self, local: LocalId) -> bool {
@@ -233,12 +256,25 @@ impl<'a> Lifetimes<'a> {
         self.statements.iter().flat_map(Statement::exprs).any(|expr| expr.any(&holds))
     }
 
-    fn kind(&self, local: LocalId) -> VariableKind {
-        self.trace.variable_beside(self.udf, local)
-    }
-
     fn text(&self, file: FileId, span: Span) -> &'a str {
         self.model.source(file).slice(span)
+    }
+}
+
+/// Whether dropping a value of this type only frees memory, as far as can be seen.
+fn is_plain_data(model: &Model, ty: &Type) -> bool {
+    match ty {
+        Type::Unknown | Type::Parameter(_) | Type::Context | Type::Resource(_) => false,
+        Type::Collection(_, element, _) => {
+            matches!(**element, Type::Unknown) || is_plain_data(model, element)
+        }
+        Type::Optional(inner) => is_plain_data(model, inner),
+        Type::Tuple(parts) => parts.iter().all(|part| is_plain_data(model, part)),
+        Type::Declared(id, _) => {
+            model.type_item(*id).derives_serialize
+                && model.method(Owner::Declared(*id), "drop").is_none()
+        }
+        _ => true,
     }
 }
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::lint::semantic::Id;
 use crate::lint::source::Site;
-use crate::lint::syntax::{Capture, Expr, Field, LocalId};
+use crate::lint::syntax::{Capture, Expr, Field};
 
 #[derive(Default)]
 pub struct Trace<'a> {
@@ -18,7 +18,6 @@ pub struct Trace<'a> {
     pub escapes: Vec<Escape>,
     /// What the function does that bears on the whole program, in order.
     pub actions: Vec<Action<'a>>,
-    pub(super) variables: Vec<VariableKind>,
 }
 
 /// Something that happens at one site, in one chain of calls.
@@ -47,8 +46,6 @@ pub struct Udf<'a> {
     pub body: Option<&'a Expr>,
     pub shipments: Vec<Shipment<'a>>,
     pub effects: Effects<'a>,
-    /// Where the variables of the function around it start.
-    pub(super) base: usize,
 }
 
 /// What a UDF's body does on a worker.
@@ -66,10 +63,8 @@ pub struct Shipment<'a> {
     pub pieces: Vec<Piece<'a>>,
     /// It is at least this large.
     pub bytes: u64,
-    /// Those of its own fields that the body names.
-    pub fields_used: Vec<&'a str>,
-    /// The calls in the body that are given all of it.
-    pub calls: Vec<WholeCall<'a>>,
+    /// The first function that the body gives all of it to, and which argument it is.
+    pub receiver: Option<(Id, usize)>,
 }
 
 /// Something inside a capture that a rule could care about.
@@ -106,14 +101,6 @@ pub enum PieceKind {
 pub struct ValueCall {
     pub site: Site,
     pub made: Option<Site>,
-}
-
-#[derive(Clone, Copy)]
-pub struct WholeCall<'a> {
-    pub call: &'a Expr,
-    pub callee: Id,
-    /// Which argument the capture is. A receiver is the first.
-    pub position: usize,
 }
 
 pub struct Mutation {
@@ -200,25 +187,6 @@ pub enum Write {
     Store,
     /// `get_or_init`, which leaves a value that is there.
     LazyInit,
-}
-
-/// What a variable holds, as far as a fix needs to know.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum VariableKind {
-    Scalar,
-    Context,
-    /// A broadcast or a UDF.
-    Handle,
-    /// Dropping it only frees memory.
-    Data,
-    Other,
-}
-
-impl Trace<'_> {
-    /// What a variable of the function around `udf` held in the end.
-    pub fn variable_beside(&self, udf: &Udf, local: LocalId) -> VariableKind {
-        self.variables[udf.base + local]
-    }
 }
 
 impl Event {

@@ -162,7 +162,9 @@ impl<'a> Interpreter<'a> {
                         _ => {
                             let source = it.state.refresh(source.clone().borrow(true));
                             let next = it.call_trait("Iterator::next", vec![source], span)?;
-                            next.unwrap_or_else(|| it.state.computed_from(&[iter.source.clone()]))
+                            next.unwrap_or_else(|| {
+                                it.state.computed_from(std::slice::from_ref(&iter.source))
+                            })
                         }
                     };
                     let is_present = it.state.is_present(&next);

@@ -3,10 +3,9 @@
 use std::mem;
 use std::rc::Rc;
 
-use super::interpreter::{Interpreter, Invocation};
-use crate::lint::flow::state::{Access, Kind, Origin, PartId, Projection, UdfValue, Value, Worker};
-use crate::lint::flow::trace::{Effects, Shipment, Udf, WholeCall};
-use crate::lint::semantic::Id;
+use super::interpreter::Interpreter;
+use crate::lint::flow::state::{Access, Kind, Origin, PartId, Projection, UdfValue, Value};
+use crate::lint::flow::trace::{Effects, Shipment, Udf};
 use crate::lint::source::Span;
 use crate::lint::syntax::{self, Capture, Closure, Expr, Jump, Local, Pattern};
 
@@ -52,17 +51,6 @@ impl<'a> Interpreter<'a> {
             });
         });
         self.record_udf(Some(&function.name), function.name_span, None, Vec::new(), effects);
-    }
-
-    /// Notes the captures that a UDF's own body gives whole to one of the program's functions.
-    pub(super) fn note_whole_call(&mut self, callee: Id, call: &Invocation<'a>) {
-        let is_in_body =
-            self.state.worker.as_ref().is_some_and(|it| it.base == self.state.frame.base);
-        for (position, value) in call.arguments.iter().enumerate().filter(|_| is_in_body) {
-            if let (Origin::Captured(part), Some(call)) = (value.origin, call.expr) {
-                self.state.parts[part].calls.push(WholeCall { call, callee, position });
-            }
-        }
     }
 
     /// The clone that the UDF keeps.
@@ -113,8 +101,7 @@ impl<'a> Interpreter<'a> {
 
     /// Nothing that `run` does to the state lasts.
     fn as_worker(&mut self, run: impl FnOnce(&mut Self)) -> Effects<'a> {
-        let worker = Worker { effects: Effects::default(), base: self.state.frame.base };
-        let outer = self.state.worker.replace(worker);
+        let outer = self.state.worker.replace(Effects::default());
         let (fork, progress, closures) =
             (self.state.fork(), self.state.progress, self.closures.len());
         let statement = self.state.statement;
@@ -129,20 +116,19 @@ impl<'a> Interpreter<'a> {
         }
         self.state.rewind(fork);
         (self.state.progress, self.state.statement) = (progress, statement);
-        mem::replace(&mut self.state.worker, outer).map(|worker| worker.effects).unwrap_or_default()
+        mem::replace(&mut self.state.worker, outer).unwrap_or_default()
     }
 
     fn shipment(&mut self, capture: &'a Capture, value: &Value<'a>, id: PartId) -> Shipment<'a> {
         let part = &mut self.state.parts[id];
         // The capture analysis saw a use that this run did not, such as one in a local macro.
         part.is_read |=
-            !capture.is_from_shared_scope && part.children.is_empty() && part.calls.is_empty();
-        let calls = mem::take(&mut part.calls);
-        let parts = &self.state.parts;
-        let fields_used = parts[id].children.iter().map(|child| parts[*child].name).collect();
+            !capture.is_from_shared_scope && part.children.is_empty() && part.receiver.is_none();
+        let receiver = part.receiver;
+
         let pieces =
             self.state.contents(value, Some(id)).pieces.into_iter().map(|it| it.1).collect();
-        Shipment { capture, pieces, bytes: self.state.least_bytes(value), fields_used, calls }
+        Shipment { capture, pieces, bytes: self.state.least_bytes(value), receiver }
     }
 
     fn record_udf(
@@ -153,7 +139,7 @@ impl<'a> Interpreter<'a> {
         shipments: Vec<Shipment<'a>>,
         effects: Effects<'a>,
     ) -> Rc<Udf<'a>> {
-        let (function, base) = (self.state.frame.id, self.state.frame.base);
+        let function = self.state.frame.id;
         let udf = Rc::new(Udf {
             name,
             defined: self.state.event(head),
@@ -161,7 +147,6 @@ impl<'a> Interpreter<'a> {
             body,
             shipments,
             effects,
-            base,
         });
         self.state.trace.udfs.push(Rc::clone(&udf));
         udf

@@ -148,7 +148,10 @@ fn run<'a>(
             let length = rows.length();
             if rows.is_tracked() {
                 let consumer = Consumer { span, size: 1, notices_empty: false };
-                it.iterate(rows, consumer, &mut |it, row| Ok(it.state.serialize(&row, span)))?;
+                it.iterate(rows, consumer, &mut |it, row| {
+                    it.state.serialize(&row, span);
+                    Ok(())
+                })?;
             }
             Collection::unknown(CollectionKind::List, Type::Unknown, length).into_value(symbol)
         }

@@ -155,7 +155,7 @@ impl<'a> State<'a> {
                 let (event, place) = (self.event(span), spell(&self.parts.names(part)));
                 let read = SkippedRead { event, place, owner, field: declared };
                 if let Some(worker) = &mut self.worker {
-                    worker.effects.skipped_reads.push(read);
+                    worker.skipped_reads.push(read);
                 }
             }
         }
@@ -248,7 +248,7 @@ impl<'a> State<'a> {
             Origin::Static { index, is_writable: true } => {
                 let (id, event) = (self.memory.statics[index as usize].0, self.event(span));
                 match &mut self.worker {
-                    Some(worker) => worker.effects.statics_written.push((id, write, event)),
+                    Some(worker) => worker.statics_written.push((id, write, event)),
                     None => self.trace.actions.push(Action::WritesStatic(id, write, event.site)),
                 }
             }
@@ -263,7 +263,7 @@ impl<'a> State<'a> {
                 let (event, is_in_broadcast) = (self.event(span), names.contains(&BROADCAST_VALUE));
                 if let Some(worker) = &mut self.worker {
                     let place = spell(&names);
-                    worker.effects.mutations.push(Mutation { event, place, is_in_broadcast });
+                    worker.mutations.push(Mutation { event, place, is_in_broadcast });
                 }
             }
             _ => {}
@@ -337,7 +337,7 @@ impl<'a> State<'a> {
         self.memory.statics[index].1 = Some(slot);
         let event = self.event(span);
         if let Some(worker) = &mut self.worker {
-            worker.effects.statics_read.push((id, event));
+            worker.statics_read.push((id, event));
         }
         let origin = Origin::Static { index: index as u32, is_writable: is_mutable };
         let value = self.load(Access::new(Mode::Borrowed, slot, is_mutable)).with_origin(origin);
@@ -419,7 +419,10 @@ impl<'a> State<'a> {
                     Some(item) => item.value.clone(),
                     None => self.computed_from(std::slice::from_ref(whole)),
                 };
-                Some(self.refine(value, &collection.element))
+                // Trait objects of several types can share a collection.
+                let is_vague =
+                    !matches!(value.kind, Kind::Record(_) | Kind::Pointer(_) | Kind::Optional(_));
+                Some(if is_vague { self.refine(value, &collection.element) } else { value })
             }
             _ => None,
         }

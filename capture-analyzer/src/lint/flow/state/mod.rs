@@ -21,6 +21,6 @@ pub use clock::Clock;
 pub use items::{End, Matches};
 pub use join::{Fork, Outcome};
 pub use logic::{Symbol, Truth};
-pub use machine::{State, Worker};
+pub use machine::State;
 pub use parts::{BROADCAST_VALUE, PartId};
 pub use value::*;

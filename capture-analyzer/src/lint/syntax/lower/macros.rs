@@ -153,7 +153,7 @@ fn effect_of(name: &str, mut operands: Vec<Expr>) -> ExprKind {
         "ensure" if !operands.is_empty() => {
             let condition = operands.remove(0);
             let span = condition.span;
-            let then = Block { statements: Vec::new(), span, label: None };
+            let then = Block { statements: Vec::new(), span, label: None, scope: 0 };
             let otherwise = Some(Expr { kind: ExprKind::Bail(operands), span });
             ExprKind::If(Box::new(If { condition, then, otherwise }))
         }
