@@ -126,5 +126,5 @@ fn the_wrong_number_of_columns_or_session_or_engine_is_an_error() {
 
     let error = Context::in_process().unwrap().register("add", &add).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Usage);
-    assert_mentions(&error, &["`Context::spark`"]);
+    assert_mentions(&error, &["a context whose engine runs SQL"]);
 }

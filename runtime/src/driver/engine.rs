@@ -44,7 +44,7 @@ pub(crate) trait Engine: Send + Sync {
     #[cfg(feature = "_arrow")]
     fn register(self: Arc<Self>, _name: &str, _: &JobSpec, _: OutputType) -> Result<(), Error> {
         let message = "`register` needs a context whose engine runs SQL";
-        let help = "use one such as `Context::spark`, or use `map`, which runs anywhere";
+        let help = "create the context from a SQL session, or use `map`, which runs anywhere";
         Err(Error::new(crate::error::ErrorKind::Usage, message).with_help(help))
     }
 }

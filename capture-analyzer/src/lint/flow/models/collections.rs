@@ -1,12 +1,12 @@
 //! Lists, queues, sets and maps.
 
 use super::iterators::adapted;
+use super::updates::{add, change};
 use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, Step};
 use crate::lint::flow::state::{
     Access, Adaptor, Collection, End, Kind, MAX_ITEMS, Matches, Projection, Symbol, Truth, Value,
 };
 use crate::lint::semantic::{CollectionKind, Type};
-use crate::lint::source::Span;
 
 pub fn method<'a>(
     it: &mut Interpreter<'a>,
@@ -312,44 +312,6 @@ pub fn entry_method<'a>(
         }
         _ => return Ok(None),
     }))
-}
-
-/// Adds an item as `extend` does.
-pub fn add<'a>(
-    it: &mut Interpreter<'a>,
-    whole: &Value<'a>,
-    item: Value<'a>,
-    span: Span,
-) -> Step<()> {
-    change(it, whole, span, |it, collection| match collection.kind {
-        CollectionKind::Map => {
-            let [key, value] =
-                ["0", "1"].map(|name| it.state.project(&item, Projection::Field(name)));
-            it.state.insert(collection, key, value);
-        }
-        CollectionKind::Set => it.state.insert(collection, item.clone(), item),
-        _ => it.state.push(collection, End::Back, item),
-    });
-    Ok(())
-}
-
-/// Changes the collection that is now in the place of `whole`.
-fn change<'a>(
-    it: &mut Interpreter<'a>,
-    whole: &Value<'a>,
-    span: Span,
-    work: impl FnOnce(&mut Interpreter<'a>, &mut Collection<'a>),
-) {
-    let now = it.state.refresh(whole.clone().borrow(true));
-    if let Kind::Collection(collection) = &now.kind {
-        let mut changed = Collection::clone(collection);
-        work(it, &mut changed);
-        let inputs = changed.items.iter().fold(now.symbol.inputs, |all, item| {
-            all | item.value.symbol.inputs | item.is_present.inputs
-        });
-        let changed = changed.into_value(it.state.logic.fresh(inputs));
-        it.state.write(&now, changed, span);
-    }
 }
 
 fn retain<'a>(

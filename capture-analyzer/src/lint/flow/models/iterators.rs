@@ -269,7 +269,7 @@ fn consume<'a>(
             });
             fold(it, items, Value::default(), span, |it, unit, item| {
                 let add = |it: &mut Interpreter<'a>, side: usize, item| {
-                    super::collections::add(it, &lists[side], item, span).map(|()| unit.clone())
+                    super::updates::add(it, &lists[side], item, span).map(|()| unit.clone())
                 };
                 if call.name == "partition" {
                     let is_left = holds(it, item.clone().borrow(false))?;

@@ -13,6 +13,7 @@ mod iterators;
 mod options;
 mod runtime;
 mod scalars;
+mod updates;
 mod values;
 
 use super::interpret::{Interpreter, Invocation, Library, Step};
