@@ -110,6 +110,7 @@ fn classify<'a>(model: &'a Model, id: Id, site: Site, known: &[&Expr]) -> Mentio
                 _ => Mention::Unrelated,
             }
         }
+        _ if after.starts_with('(') => Mention::Unknown,
         _ if after.starts_with("as ") && is_imported => Mention::OtherUse,
         // An import, or the name of a field or a variable.
         _ if is_imported || after.starts_with(':') && !after.starts_with("::<") => {
@@ -194,6 +195,13 @@ mod tests {
         assert_eq!(summary("", code), (2, false, false));
         assert_eq!(summary("", "fn f() { load().truncate(1); }"), (0, false, true));
         assert_eq!(summary("", "fn f() { each(Cut::truncate); }"), (0, true, false));
+    }
+
+    #[test]
+    fn calls_in_the_arguments_of_macros_are_found() {
+        let code = "fn f(cut: Cut) {
+            ensure!(cut.truncate(1), cut.truncate(2)); matches!(cut.truncate(3), _); }";
+        assert_eq!(summary("", code), (3, false, false));
     }
 
     #[test]

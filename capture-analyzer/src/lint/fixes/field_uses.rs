@@ -3,7 +3,9 @@
 //! For `model.line(x)`, where `line` reads `self.scale` and calls `self.shift(..)`, which reads
 //! `self.bias`, the helpers are `line` and `shift`. `line` needs both fields, and `shift` one.
 
-use super::declarations::{callee, impl_of, is_udf, type_of_field, type_of_local};
+use super::declarations::{
+    callee, impl_of, is_udf, type_of_field, type_of_local, type_of_parameter,
+};
 use super::naming::{is_positional, type_span};
 use super::syntax_text::before;
 use crate::lint::semantic::{Id, Model, Owner, Type};
@@ -114,8 +116,7 @@ impl WideCapture<'_> {
     pub fn actual_type(&self, model: &Model) -> Option<Type> {
         self.declared_type(model).or_else(|| {
             let (id, position) = self.receiver?;
-            let parameter = model.function(id).parameters.get(position)?;
-            Some(model.type_of(id.file, &parameter.annotation).clone())
+            type_of_parameter(model, id, position)
         })
     }
 
@@ -224,7 +225,7 @@ impl<'a> Walker<'a> {
             return None;
         }
         self.function = id;
-        self.subject = (local, &[], self.model.type_of(id.file, &parameter.annotation).clone());
+        self.subject = (local, &[], type_of_parameter(self.model, id, position)?);
         for statement in &function.body.statements {
             if self.visit_alias(statement).is_none() {
                 statement.exprs().try_for_each(|expr| self.visit(expr, &mut Vec::new()))?;
@@ -343,8 +344,8 @@ impl<'a> Walker<'a> {
         };
         let position = arguments.iter().position(|it| std::ptr::eq(it, argument))?;
         let parameters = &self.model.function(id).parameters;
-        let parameter = parameters.get(position).filter(|it| it.passing == Passing::Shared)?;
-        let is_owner = matches!(self.model.type_of(id.file, &parameter.annotation), Type::Declared(it, _) if *it == owner);
+        parameters.get(position).filter(|it| it.passing == Passing::Shared)?;
+        let is_owner = matches!(type_of_parameter(self.model, id, position)?, Type::Declared(it, _) if it == owner);
         (is_owner && parameters.len() == arguments.len()).then_some(())?;
 
         let index = self.helpers.iter().position(|it| it.id == id).unwrap_or(self.helpers.len());
@@ -382,7 +383,7 @@ impl<'a> Walker<'a> {
                 let output = output.map_or("", |(_, ty)| source.slice(*ty).trim());
                 is_result && (output == "&str" || output.starts_with("&["))
             }
-            (_, [ExprKind::Format(_) | ExprKind::Panic(_), ..]) => true,
+            (_, [ExprKind::Format(_) | ExprKind::Panic(_) | ExprKind::Bail(_), ..]) => true,
             (_, [ExprKind::Borrow { .. }, ExprKind::Binary(Operator::Add, _)]) => true,
             _ => false,
         };

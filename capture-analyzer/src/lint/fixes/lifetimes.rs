@@ -156,7 +156,7 @@ impl<'a> Lifetimes<'a> {
             self.function.locals[root].span.start < self.span.start || self.is_used_later(root)
         };
         let (target, values) = match &expr.kind {
-            ExprKind::Assign { is_compound: false, sides } => (&sides[0], &sides[1..]),
+            ExprKind::Assign { operator: None, sides } => (&sides[0], &sides[1..]),
             ExprKind::Method(call) if methods::changes(&call.name) => {
                 (&call.arguments[0], &call.arguments[1..])
             }

@@ -95,7 +95,7 @@ pub fn without_shared_scope(model: &Model, id: Id, head: Span) -> Option<Suggest
     let shown = fix.preview(source, Site { file: id.file, span: Span { start, end } });
 
     // A `move` UDF clones a variable that a later one shares, and would now take it away.
-    let moves = udfs.iter().any(|(_, udf)| source.slice(udf.head).starts_with("move"));
+    let moves = udfs.iter().any(|(_, udf)| udf.is_move);
     // The mark of an `impl` or a module also covers functions that are not looked at here.
     let is_safe = !moves && (is_on_udf || end == function.body.span.start);
     Some(Suggestion {

@@ -224,7 +224,9 @@ impl<'a> Signature<'a> {
                 }
             }
             ExprKind::Index(parts) if parts[0].span == span => self.edit(span, name),
-            ExprKind::Field(..) | ExprKind::Format(_) | ExprKind::Panic(_) => self.edit(span, name),
+            ExprKind::Field(..) | ExprKind::Format(_) | ExprKind::Panic(_) | ExprKind::Bail(_) => {
+                self.edit(span, name)
+            }
             ExprKind::Other(_) if is_printed => self.edit(span, name),
             ExprKind::Try(_) => self.edit(span, format!("(*{name})")),
             _ => self.edit(span, format!("*{name}")),

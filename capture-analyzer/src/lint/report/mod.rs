@@ -36,7 +36,7 @@ pub fn print(
     format: Format,
     has_color: bool,
 ) -> Result<()> {
-    let model = report.model;
+    let model = &report.model;
     let is_for_people = matches!(format, Format::Human | Format::Short);
     terminal::print(|output| {
         for (level, finding) in &report.findings {
