@@ -12,6 +12,7 @@ use super::state::ContextState;
 use super::stream::Stream;
 use crate::error::Error;
 use crate::udf::Udf;
+use crate::wire::enable_checks;
 
 /// A UDF that is ready to run on a context, from [`Context::job`](crate::Context::job).
 ///
@@ -43,7 +44,8 @@ pub struct Job<'ctx, In, Out> {
 impl<'ctx, In, Out> Job<'ctx, In, Out> {
     /// Fails each run that takes longer than `limit`, and kills the workers that are stuck in it.
     ///
-    /// A thread cannot be killed, so [`Context::in_process`](crate::Context::in_process) leaves it behind and starts another.
+    /// A thread cannot be killed, so [`Context::in_process`](crate::Context::in_process) leaves it
+    /// behind and starts another.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.options.time_limit = Some(limit);
         self
@@ -85,6 +87,7 @@ impl<'ctx, In: Serialize + 'static, Out: DeserializeOwned + 'static> Job<'ctx, I
         &self,
         rows: Rows,
     ) -> Result<Stream<'ctx, Rows::IntoIter, Out>, Error> {
+        enable_checks::<In>();
         let rows = rows.into_iter();
         let total = rows.size_hint().1.filter(|most| *most == rows.size_hint().0);
         let scheduler =

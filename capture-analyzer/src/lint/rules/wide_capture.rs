@@ -64,7 +64,7 @@ pub fn narrowing_advice(
         body,
         capture,
         unread: piece.fields.to_vec(),
-        receiver: shipment.calls.first().map(|call| (call.callee, call.position)),
+        receiver: shipment.receiver,
     });
     let candidates: &[&dyn Fn() -> Option<Suggestion>] = match capture.is_from_shared_scope {
         true => &[

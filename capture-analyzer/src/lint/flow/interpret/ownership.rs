@@ -143,11 +143,11 @@ impl<'a> Interpreter<'a> {
         let Some(left) = budget.checked_sub(1) else { return };
         *budget = left;
         match value.access.place {
+            _ if matches!(value.kind, Kind::Closure(_) | Kind::Resource(_) | Kind::Channel(..)) => {
+            }
             Some(place) if value.access.is_mutable_reference() => {
-                if !matches!(value.kind, Kind::Closure(_) | Kind::Resource(_) | Kind::Channel(..)) {
-                    let forgotten = self.state.forget(value, Symbol::WORLD);
-                    self.state.store(place, forgotten);
-                }
+                let forgotten = self.state.forget(value, Symbol::WORLD);
+                self.state.store(place, forgotten);
             }
             // A value of an unknown type may have a cell in it.
             Some(place)

@@ -68,10 +68,6 @@ impl<T: Clone + Default> Journal<T> {
             self.values[slot] = value;
         }
     }
-
-    pub fn values(&self) -> &[T] {
-        &self.values
-    }
 }
 
 impl Checkpoint {
@@ -96,6 +92,6 @@ mod tests {
         }
         assert_eq!(journal.changes_since(checkpoint), [(outer, &1), (heap, &7)]);
         journal.rewind(checkpoint);
-        assert_eq!(journal.values(), [1, 0, 7]);
+        assert_eq!(journal.values, [1, 0, 7]);
     }
 }
