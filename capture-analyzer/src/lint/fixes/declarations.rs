@@ -34,8 +34,10 @@ pub fn exprs_around(function: &Function, span: Span) -> Vec<&Expr> {
     let statement = function.body.position_of(span).map(|at| &function.body.statements[at]);
     for expr in statement.into_iter().flat_map(Statement::exprs) {
         expr.walk(&mut |expr| {
-            found.extend(expr.span.contains(span).then_some(expr));
-            expr.span.contains(span)
+            // The parts that `matches!` and `ensure!` are given borrow the span of an argument.
+            let is_made_up = matches!(expr.kind, ExprKind::Literal(_) | ExprKind::Bail(_));
+            found.extend((expr.span.contains(span) && !is_made_up).then_some(expr));
+            expr.span.contains(span) || is_made_up
         });
     }
     found
@@ -70,18 +72,26 @@ pub fn type_of_expr(model: &Model, function: Id, expr: &Expr) -> Type {
 }
 
 pub fn type_of_local(model: &Model, function: Id, local: LocalId) -> Type {
-    Typing { model, function, steps: MOST_STEPS }.local(local).unwrap_or_default()
+    Typing { model, function, steps: MOST_STEPS }
+        .local(local)
+        .map(behind_pointers)
+        .unwrap_or_default()
 }
 
 pub fn type_of_field(model: &Model, owner: &Type, name: &str) -> Option<Type> {
     match owner {
         Type::Declared(id, arguments) => {
             let field = model.fields(*id, None).iter().find(|field| field.name == name)?;
-            Some(model.type_of(id.file, &field.annotation).with(arguments))
+            Some(behind_pointers(model.type_of(id.file, &field.annotation).with(arguments)))
         }
         Type::Tuple(parts) => parts.get(name.parse::<usize>().ok()?).cloned(),
         _ => None,
     }
+}
+
+pub fn type_of_parameter(model: &Model, function: Id, position: usize) -> Option<Type> {
+    let parameter = model.function(function).parameters.get(position)?;
+    Some(behind_pointers(model.type_of(function.file, &parameter.annotation).clone()))
 }
 
 struct Typing<'a> {
@@ -111,6 +121,10 @@ impl Typing<'_> {
     }
 
     fn expr(&mut self, expr: &Expr) -> Option<Type> {
+        self.expr_or_pointer(expr).map(behind_pointers)
+    }
+
+    fn expr_or_pointer(&mut self, expr: &Expr) -> Option<Type> {
         self.steps = self.steps.checked_sub(1)?;
         let (model, file) = (self.model, self.function.file);
         let declared = |id| Some(Type::Declared(id, [].into()));
@@ -122,7 +136,9 @@ impl Typing<'_> {
             |id: Id| Some(model.type_of(id.file, &model.function(id).output.as_ref()?.0).clone());
         match &expr.kind {
             ExprKind::Local(local) => self.local(*local),
-            ExprKind::Borrow { place: inner, .. } | ExprKind::Deref(inner) => self.expr(inner),
+            ExprKind::Borrow { place: inner, .. }
+            | ExprKind::Deref(inner)
+            | ExprKind::Await(inner) => self.expr(inner),
             ExprKind::Field(base, name) => type_of_field(model, &self.expr(base)?, name),
             ExprKind::Try(inner) => contents(self.expr(inner)?),
             ExprKind::Cast(cast) => Some(model.type_of(file, &cast.1).clone()),
@@ -240,6 +256,11 @@ impl Typing<'_> {
             _ => None,
         }
     }
+}
+
+/// Fields and methods are reached through an `Arc` as through a reference.
+fn behind_pointers(ty: Type) -> Type {
+    if let Type::Shared(inner) = ty { behind_pointers((*inner).clone()) } else { ty }
 }
 
 fn contents(optional: Type) -> Option<Type> {

@@ -433,7 +433,9 @@ impl Block {
                     ExprKind::Loop(repeat) => Some(&repeat.body),
                     _ => None,
                 };
-                found = found.or(block.filter(|block| block.span.contains(span)));
+                // The empty block that `ensure!` becomes has the span of its condition.
+                found = found
+                    .or(block.filter(|it| it.span.contains(span) && !it.statements.is_empty()));
                 found.is_none() && expr.span.contains(span)
             });
         }
