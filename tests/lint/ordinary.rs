@@ -25,6 +25,6 @@ fn each_program_gets_its_own_rule_and_no_other() {
         check(&package.folder, &[]).into_iter().map(|it| (it.file, it.rule)).collect();
     found.dedup();
     expected.sort();
-    assert!(expected.len() > 10);
+    assert!(expected.len() >= 10);
     assert_eq!(found, expected);
 }

@@ -24,6 +24,8 @@ pub struct Model {
     function_names: HashSet<Name>,
     /// Where each of those names is written, once a fix has asked.
     mentions: OnceLock<HashMap<Name, Vec<Site>>>,
+    /// The `from_str` of each type that has one.
+    pub parsers: Vec<Id>,
     /// Whether a call of a macro could be one of `init`.
     pub macros_may_initialize: bool,
     /// The types whose serde traits are written by hand, and so may send anything.
@@ -48,6 +50,7 @@ impl Model {
             mentions: OnceLock::new(),
             macros_may_initialize: files.iter().any(|file| file.digest.may_hide_init),
             serialized_by_hand: HashSet::default(),
+            parsers: Vec::new(),
             files,
         };
         model.resolve_globs();
@@ -165,6 +168,12 @@ impl Model {
             members.entry(owner).or_default().entry(name).or_insert(Meaning::Function(id));
         }
         self.members = members;
+        self.parsers = self
+            .members
+            .keys()
+            .filter_map(|owner| self.method(*owner, "FromStr::from_str"))
+            .collect();
+        self.parsers.sort();
     }
 
     pub(super) fn owner(&self, meaning: &Meaning) -> Option<Owner> {

@@ -98,16 +98,15 @@ pub fn lends(method: &str) -> bool {
     )
 }
 
-/// It blocks until another thread sends a message or a signal.
+/// It blocks until another thread gives a signal.
 pub fn waits_for_signal(method: &str) -> bool {
-    method.contains("recv")
-        || method.starts_with("wait")
-        || matches!(method, "notified" | "changed")
+    method.starts_with("wait") || matches!(method, "notified" | "changed")
 }
 
 /// It may block until another thread has done something, or tell whether it has.
 pub fn may_wait(method: &str) -> bool {
     waits_for_signal(method)
+        || method.contains("recv")
         || ["join", "acquire", "shutdown"].iter().any(|family| method.starts_with(family))
         || matches!(method, "lock" | "read" | "write" | "load" | "is_finished" | "abort" | "send")
 }

@@ -50,7 +50,7 @@ impl<'a> Interpreter<'a> {
             self.define_function_udf();
         }
         let _ = self.run_function_body(function, true);
-        self.run_pending_tasks();
+        self.join_tasks(0..self.tasks.len());
         // The UDFs in a closure are checked even if nothing here is seen to call it.
         while let Some((closure, path, clock)) = self.closures.pop() {
             if !closure.has_run.get() {
@@ -277,9 +277,12 @@ impl<'a> Interpreter<'a> {
             let hidden: Vec<_> = closure.moved.iter().map(alias).collect();
             let (result, has_assumed) =
                 it.run_closure_body(closure.syntax, &arguments, is_unwrapped || span.is_none());
-            hidden
-                .into_iter()
-                .for_each(|(slot, value)| _ = it.state.memory.slots.initialize(slot, value));
+            for (slot, value) in hidden {
+                let alias = it.state.memory.slots.initialize(slot, value);
+                it.suspension
+                    .iter_mut()
+                    .for_each(|continuation| continuation.aliases.push((slot, alias.clone())));
+            }
             it.state.frame = caller;
             result.map(
                 |value| {
@@ -322,7 +325,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Calls one of the program's own functions.
-    pub(super) fn call_function(&mut self, id: Id, mut call: Invocation<'a>) -> Step<Value<'a>> {
+    pub fn call_function(&mut self, id: Id, mut call: Invocation<'a>) -> Step<Value<'a>> {
         self.state.note_action(Action::Calls(id));
         let function = self.state.model.function(id);
         for (parameter, argument) in function.parameters.iter().zip(&mut call.arguments) {
@@ -362,7 +365,11 @@ impl<'a> Interpreter<'a> {
         let value = match followed {
             Some(Ok(value)) => value,
             // A body that is only `todo!()` still stands for a value.
-            Some(Err(Diverged)) if output.is_some() && function.body.statements.len() == 1 => {
+            Some(Err(Diverged))
+                if output.is_some()
+                    && self.suspension.is_none()
+                    && function.body.statements.len() == 1 =>
+            {
                 Value::default()
             }
             Some(Err(Diverged)) => return Err(Diverged),
@@ -375,7 +382,14 @@ impl<'a> Interpreter<'a> {
         };
         match output {
             Some(Type::Never) => Err(Diverged),
-            Some(ty) => self.coerce(value, ty, call.span).map(as_result_of_a_call),
+            Some(ty) => {
+                let mut value = self.coerce(value, ty, call.span)?;
+                // What a function gives is never taken to be the same in each iteration.
+                if self.state.broadcasts.loop_depth > 0 {
+                    value.symbol.inputs |= Symbol::VOLATILE;
+                }
+                Ok(value)
+            }
             None => Ok(Value::default()),
         }
     }
@@ -600,12 +614,6 @@ impl<'a> Interpreter<'a> {
         let is_present = self.state.logic.and(optional.is_present, succeeds);
         Value::from(Optional { is_present, ..Optional::clone(optional) }).with_origin(value.origin)
     }
-}
-
-/// What a function gives is never taken to be the same each time.
-fn as_result_of_a_call(mut value: Value) -> Value {
-    value.symbol.inputs |= Symbol::VOLATILE;
-    value
 }
 
 /// Such a function need not say `-> !`.

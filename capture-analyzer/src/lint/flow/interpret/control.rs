@@ -159,14 +159,7 @@ impl<'a> Interpreter<'a> {
 
     pub(super) fn run_block(&mut self, block: &'a Block) -> Step<Value<'a>> {
         let end = Span { start: block.span.end - 1, ..block.span };
-        let run = |it: &mut Self| {
-            it.scoped(end, |it| {
-                block
-                    .statements
-                    .iter()
-                    .try_fold(Value::default(), |_, statement| it.run_statement(statement))
-            })
-        };
+        let run = |it: &mut Self| it.scoped(end, |it| it.run_statements(block, 0));
         match &block.label {
             None => run(self),
             Some(label) => {
@@ -175,6 +168,17 @@ impl<'a> Interpreter<'a> {
                 self.with_target(target, run).0
             }
         }
+    }
+
+    pub(super) fn run_statements(&mut self, block: &'a Block, first: usize) -> Step<Value<'a>> {
+        let mut statements = block.statements.iter().enumerate().skip(first);
+        statements.try_fold(Value::default(), |_, (position, statement)| {
+            self.run_statement(statement).inspect_err(|_| {
+                if let Some(continuation) = &mut self.suspension {
+                    continuation.statements.push((self.state.frame.clone(), block, position));
+                }
+            })
+        })
     }
 
     pub(super) fn run_if(&mut self, branch: &'a If) -> Step<Value<'a>> {
@@ -330,7 +334,10 @@ impl<'a> Interpreter<'a> {
     ) {
         let fork = self.state.fork();
         self.state.path = path;
+        // A task that waits inside a branch could not go on from there.
+        let can_suspend = self.can_suspend.take();
         let result = run(self);
+        self.can_suspend = can_suspend;
         branches.is_whole &= result.is_ok() && self.state.path == path;
         branches.outcomes.extend(result.ok().map(|value| self.state.outcome(fork, value)));
         self.state.rewind(fork);

@@ -31,6 +31,9 @@ impl<'a> Interpreter<'a> {
             return Ok(Value::default());
         }
         self.budget.depth += 1;
+        self.state.logic.pay_for_expression();
+        self.state.logic.is_coarse =
+            self.state.worker.is_some() || !self.state.broadcasts.uses_runtime;
         let value = match &expr.kind {
             ExprKind::Local(local) => Ok(self.state.variable(*local)),
             ExprKind::Field(base, name) => self.run_field(base, name, expr.span).map(|it| it.1),

@@ -2,10 +2,12 @@
 
 use std::rc::Rc;
 
-use crate::lint::flow::state::{Clock, ClosureValue, Fork, Outcome, Slot, State, Truth, Value};
+use crate::lint::flow::state::{
+    Clock, ClosureValue, Fork, Frame, Outcome, Slot, State, Truth, Value,
+};
 use crate::lint::semantic::{Id, Meaning, Model, Type};
 use crate::lint::source::Span;
-use crate::lint::syntax::{Expr, ExprKind, Jump};
+use crate::lint::syntax::{Block, Expr, ExprKind, Jump};
 
 /// How many expressions are run for one call, or for the later iterations of one loop, with all
 /// that is inside it. Code that has no context and no broadcast gets less.
@@ -28,6 +30,10 @@ pub struct Interpreter<'a> {
     pub(super) tasks: Vec<Task<'a>>,
     /// What senders knew when they sent each message.
     pub(super) messages: Vec<Clock>,
+    /// The start of the running task, if more messages may come for it: its path, and the number of targets.
+    pub(super) can_suspend: Option<(Truth, usize)>,
+    /// Present while a task that has to wait is unwound.
+    pub(super) suspension: Option<Continuation<'a>>,
     pub(super) budget: Budget,
 }
 
@@ -96,11 +102,30 @@ pub(super) struct Scope {
 
 /// A thread, or an async task.
 pub(super) struct Task<'a> {
-    /// A closure or a future that has not run yet.
-    pub pending: Option<Value<'a>>,
+    /// What it has yet to run.
+    pub pending: Option<Work<'a>>,
     pub result: Value<'a>,
     pub clock: Clock,
     pub span: Span,
+}
+
+pub(super) enum Work<'a> {
+    /// A closure or a future.
+    Start(Value<'a>),
+    Resume(Continuation<'a>),
+}
+
+/// Where a task stands that waits for a message.
+#[derive(Default)]
+pub(super) struct Continuation<'a> {
+    /// The statements that it is in, innermost first, each by its block and its position.
+    pub statements: Vec<(Frame<'a>, &'a Block, usize)>,
+    /// The variables that its closures have moved, as those closures see them.
+    pub aliases: Vec<(Slot, Value<'a>)>,
+    /// The innermost statement is a loop, which starts again.
+    pub is_at_loop: bool,
+    /// It waits at a point from which it cannot go on.
+    pub is_lost: bool,
 }
 
 #[derive(Default)]
@@ -144,6 +169,8 @@ impl<'a> Interpreter<'a> {
             closures: Vec::new(),
             tasks: Vec::new(),
             messages: Vec::new(),
+            can_suspend: None,
+            suspension: None,
             budget: Budget::default(),
         }
     }

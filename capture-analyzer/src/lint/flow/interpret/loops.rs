@@ -81,6 +81,7 @@ impl<'a> Interpreter<'a> {
                     let run = |it: &mut Self| {
                         if let Some(condition) = condition {
                             let truth = it.test(condition)?;
+                            it.state.logic.note_loop_condition(truth);
                             it.leave_unless(truth, exit, Value::default(), end)?;
                         }
                         run_body(it)
@@ -158,7 +159,7 @@ impl<'a> Interpreter<'a> {
                 let source = self.materialize(source.clone());
                 return self.repeat(iterations, None, 0, &mut |it, position| {
                     let next = match source.kind {
-                        Kind::Channel(_, queue) => it.receive(queue),
+                        Kind::Channel(_, queue) => it.receive(queue)?,
                         _ => {
                             let source = it.state.refresh(source.clone().borrow(true));
                             let next = it.call_trait("Iterator::next", vec![source], span)?;
@@ -206,6 +207,7 @@ impl<'a> Interpreter<'a> {
                     }
                     None => it.state.logic.unknown(source.symbol.inputs),
                 };
+                it.state.logic.note_loop_condition(is_over);
                 let has_more = it.state.logic.not(is_over);
                 it.leave_unless(has_more, exit, Value::default(), span)?;
             }
@@ -221,7 +223,11 @@ impl<'a> Interpreter<'a> {
             it.feed(pipeline.counted_if(position.is_some()), item, body)
         });
         // A body that never ends is passed only by a source that has no items.
-        if result.is_err() && is_first_assumed && iterations.completed == 0 {
+        if result.is_err()
+            && self.suspension.is_none()
+            && is_first_assumed
+            && iterations.completed == 0
+        {
             self.state.rewind(fork);
             let is_empty = self.state.logic.guess();
             self.state.pass_check(source.symbol.inputs);
@@ -402,6 +408,12 @@ impl<'a> Interpreter<'a> {
         self.state.broadcasts.loop_depth += 1;
         let result = run(self, &mut iterations);
         self.state.broadcasts.loop_depth -= 1;
+        if let Some(continuation) = &mut self.suspension {
+            // A loop that waits before it does anything else can simply start again.
+            continuation.is_lost |=
+                continuation.is_at_loop || continuation.statements.drain(..).any(|it| it.2 > 0);
+            continuation.is_at_loop = true;
+        }
         self.state.logic.first_test_of_loop = outer;
         if iterations.completed > 1 && self.state.frame.call.is_none() {
             let made = iterations

@@ -218,8 +218,9 @@ impl<'a> Interpreter<'a> {
     /// Nobody knows if or when this code runs, so what it changes is forgotten. What it uses is
     /// still checked, since a broadcast that is destroyed now stays so.
     pub(super) fn run_and_undo(&mut self, run: impl FnOnce(&mut Self)) {
-        let fork = self.state.fork();
+        let (fork, can_suspend) = (self.state.fork(), self.can_suspend.take());
         run(self);
+        self.can_suspend = can_suspend;
         let changes = self.state.memory.slots.changes_since(fork.checkpoint).into_iter();
         let changed: Vec<Slot> =
             changes.map(|it| it.0).filter(|it| fork.checkpoint.had(*it)).collect();

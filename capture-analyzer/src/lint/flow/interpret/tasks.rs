@@ -1,7 +1,8 @@
 //! Code that runs later or elsewhere: futures, threads and the channels between them.
 //!
-//! A future runs where it is awaited. A thread runs where it is spawned, unless it waits for
-//! something, and then where it is joined. Either way it has a [`Clock`] of its own, so that it sees
+//! A future runs where it is awaited. A thread runs where it is spawned, until it waits for a
+//! message, and goes on when another thread waits in its turn. One that waits for any other signal
+//! runs where it is joined. Either way it has a [`Clock`] of its own, so that it sees
 //! only the `destroy`s that a real run would put before it.
 //!
 //! [`Clock`]: crate::lint::flow::state::Clock
@@ -9,13 +10,18 @@
 use std::mem;
 use std::ops::Range;
 
-use super::interpreter::{Interpreter, Invocation, Step, Task};
+use super::interpreter::{
+    Continuation, Diverged, Interpreter, Invocation, ResultUse, Step, Target, Task, Work,
+};
 use crate::lint::flow::state::{
     Callee, Collection, End, Kind, Projection, Role, Slot, Truth, Value,
 };
 use crate::lint::semantic::CollectionKind;
 use crate::lint::source::Span;
-use crate::lint::syntax::{Expr, ExprKind, methods};
+use crate::lint::syntax::{Expr, ExprKind, Jump, methods};
+
+/// How many of the latest tasks get a turn when one waits.
+const MAX_WAITING_TASKS: usize = 16;
 
 impl<'a> Interpreter<'a> {
     pub fn await_value(&mut self, value: Value<'a>, span: Span) -> Step<Value<'a>> {
@@ -36,7 +42,7 @@ impl<'a> Interpreter<'a> {
                 }
             },
             Kind::Task(task) => Ok(Value::some(self.join_task(*task))),
-            Kind::Channel(_, queue) => Ok(self.receive(*queue)),
+            Kind::Channel(_, queue) => self.receive(*queue),
             Kind::Choice(_) => {
                 self.for_each_alternative(&value, &mut |it, value| it.await_value(value, span))
             }
@@ -75,11 +81,16 @@ impl<'a> Interpreter<'a> {
 
     /// Starts a closure or a future on a thread of its own, and returns its number.
     pub fn spawn(&mut self, work: Value<'a>, span: Span) -> usize {
-        let (task, waits) = (self.tasks.len(), self.may_wait(&work));
+        let (task, waits) = (self.tasks.len(), self.waits_for_signal(&work));
         let clock = self.state.clock.spawn(task + 1);
-        self.tasks.push(Task { pending: Some(work), result: Value::default(), clock, span });
+        self.tasks.push(Task {
+            pending: Some(Work::Start(work)),
+            result: Value::default(),
+            clock,
+            span,
+        });
         if !waits || self.state.worker.is_some() {
-            self.run_task(task);
+            self.run_task(task, self.state.worker.is_none());
         }
         task
     }
@@ -89,7 +100,11 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn join_task(&mut self, task: usize) -> Value<'a> {
-        self.run_task(task);
+        // Whatever it waits for comes from the other threads.
+        if self.tasks[task].pending.is_some() {
+            self.run_other_tasks();
+        }
+        self.run_task(task, false);
         self.state.clock.learn(&self.tasks[task].clock);
         self.tasks[task].result.clone()
     }
@@ -114,9 +129,18 @@ impl<'a> Interpreter<'a> {
     }
 
     /// An `Option` of the next message.
-    pub fn receive(&mut self, queue: Slot) -> Value<'a> {
+    pub fn receive(&mut self, queue: Slot) -> Step<Value<'a>> {
         if self.state.memory.slots.get(queue).length() == Some(0) {
-            self.run_pending_tasks();
+            match self.can_suspend {
+                Some((path, targets))
+                    if path == self.state.path
+                        && self.targets[targets..].iter().all(|it| it.arrivals.is_empty()) =>
+                {
+                    self.suspension = Some(Continuation::default());
+                    return Err(Diverged);
+                }
+                _ => self.run_other_tasks(),
+            }
         }
         self.state.synchronize();
         let before = self.state.memory.slots.get(queue).clone();
@@ -135,11 +159,7 @@ impl<'a> Interpreter<'a> {
         }
         // Another thread may yet send something that is not followed.
         let arrives = if self.tasks.is_empty() { Truth::FALSE } else { self.state.logic.guess() };
-        Value::optional(self.state.logic.or(is_present, arrives), message)
-    }
-
-    pub(super) fn run_pending_tasks(&mut self) {
-        (0..self.tasks.len()).for_each(|task| self.run_task(task));
+        Ok(Value::optional(self.state.logic.or(is_present, arrives), message))
     }
 
     fn change_queue(&mut self, slot: Slot, change: impl FnOnce(&mut Self, &mut Collection<'a>)) {
@@ -152,45 +172,102 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    fn run_task(&mut self, task: usize) {
+    /// Lets each waiting task take the messages that have come. A later one may answer an earlier one.
+    fn run_other_tasks(&mut self) {
+        let first = self.tasks.len().saturating_sub(MAX_WAITING_TASKS);
+        for _ in 0..2 {
+            (first..self.tasks.len()).for_each(|task| self.run_task(task, true));
+        }
+    }
+
+    /// `can_suspend` says that more messages may come. Otherwise an empty channel is a closed one.
+    fn run_task(&mut self, task: usize, can_suspend: bool) {
         let Some(work) = self.tasks[task].pending.take() else { return };
         let (fork, span) = (self.state.fork(), self.tasks[task].span);
-        let outer = mem::replace(&mut self.state.clock, self.tasks[task].clock.clone());
-        let result = match work.kind {
-            Kind::Closure(_) | Kind::Function(_) => self
-                .apply(&work, Vec::new(), span)
-                .and_then(|result| self.drop_value(work, span).map(|()| result)),
-            _ => self.await_value(work, span),
-        };
-        self.tasks[task].clock = mem::replace(&mut self.state.clock, outer);
-        match result {
-            Ok(result) => self.tasks[task].result = result,
-            Err(_) => self.state.rewind(fork),
+        let clock = mem::replace(&mut self.state.clock, self.tasks[task].clock.clone());
+        let outer = mem::replace(
+            &mut self.can_suspend,
+            can_suspend.then_some((fork.path, self.targets.len())),
+        );
+        let result = self.within_budget(1, |it| match work {
+            Work::Start(work @ Value { kind: Kind::Closure(_) | Kind::Function(_), .. }) => {
+                let result = it.apply(&work, Vec::new(), span)?;
+                it.drop_value(work, span).map(|()| result)
+            }
+            Work::Start(future) => {
+                let end = if let Kind::Future(future) = &future.kind
+                    && span.contains(future.span)
+                    && matches!(future.callee, Callee::Function(_))
+                {
+                    future.span.end
+                } else {
+                    span.end
+                };
+                it.result_uses.push((end, ResultUse::Unwrapped));
+                let result = it.await_value(future, span);
+                it.result_uses.pop();
+                result
+            }
+            Work::Resume(continuation) => it.resume(continuation),
+        });
+        self.can_suspend = outer;
+        self.tasks[task].clock = mem::replace(&mut self.state.clock, clock);
+        match (result, self.suspension.take()) {
+            (_, Some(continuation)) => self.tasks[task].pending = Some(Work::Resume(continuation)),
+            (Some(Ok(result)), _) => self.tasks[task].result = result,
+            _ => self.state.rewind(fork),
         }
         // What the thread's own branches assumed says nothing about this one.
         self.state.path = fork.path;
     }
 
-    /// Whether `work` is seen to wait for a message or a signal.
-    fn may_wait(&mut self, work: &Value<'a>) -> bool {
-        let waits = |expr: &Expr| matches!(&expr.kind, ExprKind::Method(call) if methods::waits_for_signal(&call.name));
-        let is_receiver = |value: &Value| matches!(value.kind, Kind::Channel("Receiver", _));
-        let closure = match &work.kind {
-            Kind::Closure(closure) => closure,
-            Kind::Future(future) => match &future.callee {
-                Callee::Block(block) => block,
-                Callee::Function(id) => {
-                    let mut body = self.state.model.function(*id).body.exprs();
-                    return body.any(|expr| expr.any(waits))
-                        || future.arguments.iter().any(is_receiver);
-                }
-                Callee::Timeout => return false,
-            },
-            _ => return false,
+    /// Runs the statement that a task waited in, and the rest of each block around it.
+    fn resume(&mut self, continuation: Continuation<'a>) -> Step<Value<'a>> {
+        let Continuation { statements, aliases, is_lost: false, .. } = continuation else {
+            return Err(Diverged);
         };
-        let slots = &self.state.memory.slots;
-        closure.syntax.body.any(|expr| {
-            waits(expr) || matches!(expr.kind, ExprKind::Local(local) if is_receiver(slots.get(closure.frame.base + local)))
-        })
+        let swap =
+            |it: &mut Self, (slot, value)| (slot, it.state.memory.slots.initialize(slot, value));
+        let hidden: Vec<_> = aliases.iter().cloned().map(|alias| swap(self, alias)).collect();
+        let (caller, mut result) = (self.state.frame.clone(), Ok(Value::default()));
+        for (level, (frame, block, position)) in statements.iter().enumerate() {
+            let first = position + usize::from(level > 0);
+            if first < block.statements.len() {
+                self.state.frame = frame.clone();
+                let target =
+                    Target { assumes_success: true, ..self.target(Some(Jump::Return), None) };
+                result = self
+                    .with_target(target, |it| {
+                        it.scoped(block.span, |it| it.run_statements(block, first))
+                    })
+                    .0;
+            }
+            if let Some(again) = &mut self.suspension {
+                again.statements.extend_from_slice(&statements[level + 1..]);
+                again.aliases.extend_from_slice(&aliases);
+            }
+            if result.is_err() {
+                break;
+            }
+        }
+        hidden.into_iter().rev().for_each(|hidden| _ = swap(self, hidden));
+        self.state.frame = caller;
+        result
+    }
+
+    /// Whether `work` is seen to wait for a barrier, a condition variable or the like.
+    fn waits_for_signal(&self, work: &Value<'a>) -> bool {
+        let waits = |expr: &Expr| matches!(&expr.kind, ExprKind::Method(call) if methods::waits_for_signal(&call.name));
+        match &work.kind {
+            Kind::Closure(closure) => closure.syntax.body.any(waits),
+            Kind::Future(future) => match &future.callee {
+                Callee::Block(block) => block.syntax.body.any(waits),
+                Callee::Function(id) => {
+                    self.state.model.function(*id).body.exprs().any(|it| it.any(waits))
+                }
+                Callee::Timeout => false,
+            },
+            _ => false,
+        }
     }
 }

@@ -115,6 +115,7 @@ impl<'a> Interpreter<'a> {
             }
         }
         self.state.rewind(fork);
+        self.state.logic.is_coarse = outer.is_some();
         (self.state.progress, self.state.statement) = (progress, statement);
         mem::replace(&mut self.state.worker, outer).unwrap_or_default()
     }

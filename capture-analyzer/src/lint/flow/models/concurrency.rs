@@ -66,7 +66,7 @@ pub fn method<'a>(
             Value::some(Value::default())
         }
         ("recv" | "try_recv" | "recv_timeout" | "blocking_recv", Kind::Channel(_, queue)) => {
-            it.receive(*queue)
+            it.receive(*queue)?
         }
         ("close" | "is_closed", Kind::Channel(..)) => Value::default(),
         ("spawn", Kind::Resource("Scope")) => spawn(it, first, call),
@@ -90,6 +90,10 @@ pub fn method<'a>(
             let is_thread = call.name == "spawn" && matches!(first.kind, Kind::Closure(_));
             let task = spawn(it, first, call);
             if is_thread { Value::some(task) } else { task }
+        }
+        ("poll", Kind::Future(_)) => {
+            let result = it.await_value(receiver.clone(), span)?;
+            it.state.computed_from(&[result])
         }
         ("block_on", _) if call.arguments.len() == 2 => it.await_value(first, span)?,
         _ => return Ok(None),

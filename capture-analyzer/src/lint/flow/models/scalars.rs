@@ -1,9 +1,12 @@
 //! Numbers, truths, text and ranges. Knowing their values tells which branches a program takes.
 
 use crate::lint::flow::interpret::{Interpreter, Invocation, Step};
-use crate::lint::flow::state::{Collection, Kind, Symbol, Value};
-use crate::lint::semantic::{CollectionKind, Type};
+use crate::lint::flow::state::{Collection, Kind, Symbol, Truth, Value};
+use crate::lint::semantic::{CollectionKind, Owner, Type};
 use crate::lint::syntax::Operator;
+
+/// How many implementations of `FromStr` are tried on one text.
+const MAX_PARSERS: usize = 4;
 
 pub fn method<'a>(
     it: &mut Interpreter<'a>,
@@ -41,6 +44,12 @@ pub fn method<'a>(
             let is_less = receiver.compare(&first).is_some_and(|order| order.is_lt());
             copy(if is_less == (call.name == "min") { receiver } else { &first })
         }
+        ("parse", Kind::Text { .. }) if !it.state.model.parsers.is_empty() => {
+            match parse(it, call)? {
+                None => return Ok(text_method(it, call, None, receiver.as_text(), symbol)),
+                Some(parsed) => parsed,
+            }
+        }
         (_, Kind::Text { bytes, text }) => return Ok(text_method(it, call, *bytes, *text, symbol)),
         ("abs", Kind::Float { bytes, value }) => Value::float(*bytes, value.abs()),
         ("pow", _) => it.operate(Operator::Power, receiver, &first),
@@ -60,6 +69,35 @@ pub fn method<'a>(
         ) => Value::number(*bytes, None, symbol),
         _ => return Ok(None),
     }))
+}
+
+/// What the program's own `FromStr` gives. Where the type is not written, it is the only one that
+/// accepts the text.
+fn parse<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>) -> Step<Option<Value<'a>>> {
+    let (model, text) = (it.state.model, call.argument(0).as_text());
+    let run = |it: &mut Interpreter<'a>, parser| {
+        it.call_function(parser, Invocation::new("", vec![call.argument(0)], call.span))
+    };
+    if let Some(Type::Declared(id, _)) = call.type_arguments.first() {
+        return model
+            .method(Owner::Declared(*id), "FromStr::from_str")
+            .map(|parser| run(it, parser))
+            .transpose();
+    } else if !call.type_arguments.is_empty()
+        || model.parsers.len() > MAX_PARSERS
+        || text.is_none_or(|text| text.parse::<f64>().is_ok())
+    {
+        return Ok(None);
+    }
+    let mut accepted = Vec::new();
+    for parser in &model.parsers {
+        let fork = it.state.fork();
+        let result =
+            run(it, *parser).ok().filter(|result| it.state.is_present(result) != Truth::FALSE);
+        accepted.extend(result.map(|_| *parser));
+        it.state.rewind(fork);
+    }
+    if let [only] = accepted[..] { run(it, only).map(Some) } else { Ok(None) }
 }
 
 fn text_method<'a>(

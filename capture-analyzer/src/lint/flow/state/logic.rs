@@ -13,8 +13,16 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-/// How many steps one operation on formulas may take. After that its result is unknown.
-const MAX_STEPS: usize = 1000;
+/// How many steps one operation on formulas may take. After that its result is a new test.
+const MIN_STEPS: usize = 3;
+const MAX_STEPS: usize = 500;
+/// How many steps each expression pays for. A formula can grow exponentially, and the work must not.
+const STEPS_PER_EXPRESSION: usize = 40;
+/// The first three bits of a set of inputs have meanings of their own.
+const INPUT_BITS: u32 = 61;
+/// The input of a test that stands for something that the lint failed to work out, so that neither
+/// answer proves anything.
+const GUESSED: u64 = 4;
 /// How many ways to satisfy a formula are tried, and how many tests of each are compared.
 const MAX_ASSIGNMENTS: usize = 8;
 const MAX_TESTS: usize = 64;
@@ -45,6 +53,10 @@ pub struct Logic {
     cache: HashMap<[u32; 3], Truth>,
     symbols: u64,
     inputs: u32,
+    /// How many steps are left for operations on formulas.
+    allowance: usize,
+    /// Nothing can be reported here, so formulas need not be exact.
+    pub is_coarse: bool,
     /// In a loop over known items, the first test that it made. A later one that depends on no input
     /// has a fixed answer, which may be "only for the last item".
     pub first_test_of_loop: Option<usize>,
@@ -56,8 +68,10 @@ pub struct Logic {
 #[derive(Clone, Copy)]
 struct Test {
     inputs: u64,
-    /// It stands for something that the lint failed to work out, so neither answer proves anything.
-    is_guess: bool,
+    /// How many inputs there were when it was made.
+    input_count: u32,
+    /// It decides whether a loop goes on.
+    ends_loop: bool,
     /// The program has branched on it.
     is_branched_on: bool,
 }
@@ -118,6 +132,10 @@ impl From<bool> for Truth {
 }
 
 impl Logic {
+    pub fn new() -> Logic {
+        Logic { allowance: 20 * MAX_STEPS, ..Logic::default() }
+    }
+
     /// A value that is computed from `inputs` in an unknown way.
     pub fn fresh(&mut self, inputs: u64) -> Symbol {
         self.symbols += 1;
@@ -127,7 +145,7 @@ impl Logic {
     /// A value that has nothing to do with any other, such as a parameter or the result of a job.
     pub fn new_input(&mut self) -> Symbol {
         self.inputs += 1;
-        self.fresh(4 << (self.inputs % 62))
+        self.fresh(input_bit(self.inputs))
     }
 
     /// Whether the unknown `bool` with this symbol is true.
@@ -135,7 +153,7 @@ impl Logic {
         if let Some(truth) = self.tests_by_symbol.get(&symbol.id) {
             return *truth;
         }
-        let truth = self.new_test(symbol.inputs, false);
+        let truth = self.unknown(symbol.inputs);
         if !symbol.is_anonymous() {
             self.tests_by_symbol.insert(symbol.id, truth);
         }
@@ -143,12 +161,14 @@ impl Logic {
     }
 
     pub fn unknown(&mut self, inputs: u64) -> Truth {
-        self.new_test(inputs, false)
+        // What the lint cannot compute from constants may be related to anything else of that kind.
+        let inputs = inputs & !(Symbol::VOLATILE | GUESSED);
+        self.new_test(if inputs == 0 { Symbol::WORLD } else { inputs })
     }
 
     /// Nothing that depends on the answer is reported.
     pub fn guess(&mut self) -> Truth {
-        self.new_test(0, true)
+        self.new_test(GUESSED)
     }
 
     pub fn test_count(&self) -> usize {
@@ -181,12 +201,24 @@ impl Logic {
     }
 
     pub fn select(&mut self, condition: Truth, then: Truth, otherwise: Truth) -> Truth {
-        self.try_select([condition, then, otherwise], &mut { MAX_STEPS })
-            .unwrap_or_else(|| self.guess())
+        self.select_within_limit([condition, then, otherwise]).unwrap_or_else(|| {
+            let inputs = condition.inputs | then.inputs | otherwise.inputs;
+            if inputs & GUESSED == 0 { self.unknown(inputs) } else { self.guess() }
+        })
     }
 
     pub fn implies(&mut self, premise: Truth, conclusion: Truth) -> bool {
-        self.try_select([premise, conclusion, Truth::TRUE], &mut { MAX_STEPS }) == Some(Truth::TRUE)
+        self.select_within_limit([premise, conclusion, Truth::TRUE]) == Some(Truth::TRUE)
+    }
+
+    pub fn pay_for_expression(&mut self) {
+        self.allowance += STEPS_PER_EXPRESSION;
+    }
+
+    pub fn note_loop_condition(&mut self, truth: Truth) {
+        if let Some(node) = self.node(truth) {
+            self.tests[node.test].ends_loop = true;
+        }
     }
 
     pub fn note_branch(&mut self, truth: Truth) {
@@ -206,7 +238,7 @@ impl Logic {
 
     /// Whether some run has both, given that some run has each.
     pub fn are_compatible(&mut self, path: Truth, condition: Truth) -> bool {
-        self.implies(path, condition) || self.find_run(path, condition, None)
+        self.is_coarse || self.implies(path, condition) || self.find_run(path, condition, None)
     }
 
     /// The same, and it rests on no guess, so that a finding may be reported. `since` is the number
@@ -216,67 +248,94 @@ impl Logic {
         self.find_run(path, condition, Some(since))
     }
 
-    fn find_run(&self, path: Truth, condition: Truth, proof_since: Option<usize>) -> bool {
-        let needs_proof = proof_since.is_some();
-        // After an event in the same loop, a branch may have had its turn in an earlier iteration.
-        let is_in_same_loop =
-            proof_since.zip(self.first_test_of_loop).is_some_and(|(since, first)| since > first);
-        let is_doubtful = |test: usize| {
-            self.tests[test].is_guess
-                || self.tests[test].inputs == Symbol::WORLD
-                    && self.first_test_of_loop.is_some_and(|first| test >= first)
-        };
+    fn find_run(&mut self, path: Truth, condition: Truth, proof_since: Option<usize>) -> bool {
         let only_in = |these: &Assignment, those: &Assignment| -> Vec<usize> {
             these.iter().filter(|it| !those.contains(it)).map(|(test, _)| *test).collect()
         };
-        let inputs = |tests: &[usize]| tests.iter().fold(0, |all, it| all | self.tests[*it].inputs);
+        let needs_proof = proof_since.is_some();
         self.assignments(condition, &Vec::new(), needs_proof).iter().any(|theirs| {
             self.assignments(path, theirs, needs_proof).iter().any(|ours| {
                 let (ours, theirs) = (only_in(ours, theirs), only_in(theirs, ours));
-                let is_summary = self
-                    .first_test_of_summary
-                    .is_some_and(|first| ours.iter().any(|it| *it >= first));
-                inputs(&ours) & inputs(&theirs) == 0
-                    && !(needs_proof
-                        && (is_summary
-                            || theirs
-                                .iter()
-                                .chain(ours.iter().filter(|_| is_in_same_loop))
-                                .copied()
-                                .any(is_doubtful)))
+                ours.iter()
+                    .all(|a| theirs.iter().all(|b| self.are_independent(*a.min(b), *a.max(b))))
+                    && proof_since.is_none_or(|since| self.is_proof(&ours, &theirs, since))
             })
         })
     }
 
+    /// The later test shares no input with the earlier, or also has one that came after it.
+    fn are_independent(&self, earlier: usize, later: usize) -> bool {
+        let (earlier, later) = (self.tests[earlier], self.tests[later]);
+        let newer = (earlier.input_count + 1..=later.input_count).take(INPUT_BITS as usize);
+        earlier.inputs & later.inputs == 0
+            || newer.map(input_bit).any(|input| later.inputs & !earlier.inputs & input != 0)
+    }
+
+    /// Whether the tests that only the path has, and those that only the condition has, can be
+    /// trusted to go either way.
+    fn is_proof(&self, ours: &[usize], theirs: &[usize], since: usize) -> bool {
+        let is_doubtful = |test: &usize| {
+            let Test { inputs, ends_loop, .. } = self.tests[*test];
+            inputs == Symbol::WORLD
+                && !ends_loop
+                && self.first_test_of_loop.is_some_and(|first| *test >= first)
+        };
+        // After an event in the same loop, a branch may have had its turn in an earlier iteration.
+        let is_in_same_loop = self.first_test_of_loop.is_some_and(|first| since > first);
+        let is_in_summary =
+            |test: &usize| self.first_test_of_summary.is_some_and(|first| *test >= first);
+        !(theirs.iter().any(is_doubtful)
+            || ours.iter().any(|it| is_in_summary(it) || is_in_same_loop && is_doubtful(it)))
+    }
+
     /// Some of the ways to make `truth` hold that agree with `given`.
-    fn assignments(&self, truth: Truth, given: &Assignment, needs_proof: bool) -> Vec<Assignment> {
-        let (mut found, mut pending) = (Vec::new(), vec![(truth, Vec::new())]);
-        for _ in 0..MAX_STEPS {
-            let Some((truth, so_far)) = pending.pop().filter(|_| found.len() < MAX_ASSIGNMENTS)
-            else {
-                break;
-            };
+    fn assignments(
+        &mut self,
+        truth: Truth,
+        given: &Assignment,
+        needs_proof: bool,
+    ) -> Vec<Assignment> {
+        let (mut found, mut so_far) = (Vec::new(), Vec::new());
+        // Each with the number of tests before it, and the last of those.
+        let mut pending = vec![(truth, 0, None)];
+        let mut steps = self.step_limit().max(2 * MAX_TESTS);
+        while let Some((truth, length, last)) =
+            pending.pop().filter(|_| found.len() < MAX_ASSIGNMENTS && steps > 0)
+        {
+            (steps, self.allowance) = (steps - 1, self.allowance.saturating_sub(1));
+            so_far.truncate(length);
+            so_far.extend(last);
             let Some(node) = self.node(truth).filter(|_| so_far.len() < MAX_TESTS) else {
-                found.extend((truth != Truth::FALSE).then_some(so_far));
+                found.extend((truth != Truth::FALSE).then(|| so_far.clone()));
                 continue;
             };
             for (answer, next) in [(false, node.otherwise), (true, node.then)] {
                 let is_refused = given.contains(&(node.test, !answer))
-                    || needs_proof && self.tests[node.test].is_guess;
+                    || needs_proof && self.tests[node.test].inputs == GUESSED;
                 if next != Truth::FALSE && !is_refused {
-                    pending.push((next, [&so_far[..], &[(node.test, answer)]].concat()));
+                    pending.push((next, so_far.len(), Some((node.test, answer))));
                 }
             }
         }
         found
     }
 
-    fn new_test(&mut self, inputs: u64, is_guess: bool) -> Truth {
-        // What the lint cannot compute from constants may be related to anything else of that kind.
-        let inputs = inputs & !Symbol::VOLATILE;
-        let inputs = if inputs == 0 && !is_guess { Symbol::WORLD } else { inputs };
-        self.tests.push(Test { inputs, is_guess, is_branched_on: false });
+    fn new_test(&mut self, inputs: u64) -> Truth {
+        let test =
+            Test { inputs, input_count: self.inputs, is_branched_on: false, ends_loop: false };
+        self.tests.push(test);
         self.add(Node { test: self.tests.len() - 1, then: Truth::TRUE, otherwise: Truth::FALSE })
+    }
+
+    fn step_limit(&self) -> usize {
+        if self.is_coarse { MIN_STEPS } else { self.allowance.clamp(MIN_STEPS, MAX_STEPS) }
+    }
+
+    fn select_within_limit(&mut self, operands: [Truth; 3]) -> Option<Truth> {
+        let (limit, mut steps) = (self.step_limit(), self.step_limit());
+        let result = self.try_select(operands, &mut steps);
+        self.allowance = self.allowance.saturating_sub(limit - steps);
+        result
     }
 
     fn try_select(&mut self, operands: [Truth; 3], steps: &mut usize) -> Option<Truth> {
@@ -327,14 +386,18 @@ impl Logic {
     }
 }
 
+fn input_bit(input: u32) -> u64 {
+    8 << (input % INPUT_BITS)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn equal_formulas_are_the_same_value() {
-        let mut logic = Logic::default();
-        let (a, b) = (logic.unknown(4), logic.unknown(8));
+        let mut logic = Logic::new();
+        let (a, b) = (logic.unknown(8), logic.unknown(16));
         let (both, only_a) = (logic.and(a, b), logic.and_not(a, b));
         assert_eq!(logic.or(both, only_a), a);
         assert_eq!(logic.and(both, only_a), Truth::FALSE);
@@ -343,7 +406,7 @@ mod tests {
 
     #[test]
     fn conditions_coincide_only_if_they_share_no_input() {
-        let mut logic = Logic::default();
+        let mut logic = Logic::new();
         let (rows, flag) = (logic.new_input(), logic.new_input());
         let is_empty = logic.test(Symbol::of("is_empty", &[rows]));
         let is_long = logic.test(Symbol::of("is_long", &[rows]));
@@ -356,7 +419,7 @@ mod tests {
 
     #[test]
     fn a_guess_proves_nothing() {
-        let mut logic = Logic::default();
+        let mut logic = Logic::new();
         let guess = logic.guess();
         assert!(logic.are_compatible(Truth::TRUE, guess));
         assert!(!logic.can_coincide(Truth::TRUE, guess, 0) && !logic.can_coincide(guess, guess, 0));

@@ -105,7 +105,7 @@ impl<'a> State<'a> {
             model,
             trace: Trace::default(),
             frame: Frame { id, function, base, call: None },
-            logic: Logic::default(),
+            logic: Logic::new(),
             path: Truth::TRUE,
             memory,
             broadcasts: Broadcasts::default(),
