@@ -63,13 +63,7 @@ pub fn run(
     };
     findings.sort_by_key(|(_, finding)| key(finding));
     // A function that is run by itself and for each of its callers shows its faults each time.
-    findings.dedup_by(|(_, later), (_, first)| {
-        let is_same = key(later) == key(first);
-        if is_same && later.fix != first.fix {
-            first.fix = first.fix.take().filter(|_| later.fix.is_none());
-        }
-        is_same
-    });
+    findings.dedup_by_key(|(_, finding)| key(finding));
     Report { model, findings, problems }
 }
 
