@@ -138,7 +138,7 @@ fn a_fix_changes_all_of_its_files_or_none() {
 
 #[test]
 fn without_a_safe_fix_the_help_still_shows_this_programs_code() {
-    let code = "trait Label { fn label(&self, text: String) -> String; }
+    let code = "pub trait Label { fn label(&self, text: String) -> String; }
         impl Label for Model { fn label(&self, text: String) -> String { text.repeat(self.width) } }";
     let run = Project::new(&[("a.rs", &[MODEL, code, JOB].concat())]).check(".");
     let finding = &run.objects()[0];

@@ -23,7 +23,7 @@ use super::naming::{
     Declaration, crate_root, declaration_of_type, has_private_type, is_inside, is_positional,
     path_to, path_to_type, type_span,
 };
-use super::removal::{is_bare, remove_functions, remove_imports};
+use super::removal::{is_bare, remove_functions, remove_imports, remove_trait};
 use super::signature::{Signature, spell};
 use super::syntax_text::{after, after_parenthesis, before, has_comment, words};
 use crate::lint::semantic::{Id, Meaning, Model, Type};
@@ -111,8 +111,16 @@ impl<'a> Writer<'a> {
             self.relies_on.push(Site { file: helper.id.file, span: function.name_span });
         }
 
-        let is_of_trait = impl_of(model, helper.id).is_some_and(|it| it.trait_path.is_some());
+        let mut is_of_trait = impl_of(model, helper.id).is_some_and(|it| it.trait_path.is_some());
         let can_remove = is_unused && !is_of_trait && is_bare(source, function.span);
+        let is_own_type = helper.owner.file == helper.id.file;
+        if let Some(edits) = (is_of_trait && is_unused && is_own_type)
+            .then(|| remove_trait(model, helper.id))
+            .flatten()
+        {
+            self.edits.extend(edits);
+            is_of_trait = false;
+        }
         if can_remove || is_of_trait || (stays_used && is_getter(model, helper)) {
             let inlined = calls.iter().map(|(call, holder)| match holder {
                 None => inline(model, helper, call),

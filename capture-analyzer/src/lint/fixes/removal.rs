@@ -1,8 +1,8 @@
 //! Removes the code that a fix leaves unused, which the compiler would warn about.
 
-use super::declarations::function_at;
+use super::declarations::{function_at, impl_of};
 use super::edit::{Edit, Fix};
-use super::syntax_text::{after, before, tokens_in, words};
+use super::syntax_text::{after, before, has_comment, tokens_in, words};
 use crate::lint::semantic::{Id, Meaning, Model};
 use crate::lint::source::scanner::Token;
 use crate::lint::source::{Site, Source, Span};
@@ -53,6 +53,32 @@ pub fn remove_functions(model: &Model, functions: &[Id]) -> Vec<Edit> {
         Edit::new(file, with_one_gap(source, span), "")
     };
     sites.into_iter().map(remove).collect()
+}
+
+/// Makes `method` one of its type's own, if its trait is private, has no other method, and is named
+/// only by this `impl`. Once the method takes no `self`, such a trait would be dead code.
+pub fn remove_trait(model: &Model, method: Id) -> Option<[Edit; 2]> {
+    let (file, source) = (method.file, model.source(method.file));
+    let name = impl_of(model, method)?.trait_path.as_ref()?.last();
+    let mentions = words(source, source.whole()).filter(|(word, _)| *word == name);
+    let [mut declared, mut implemented] =
+        Vec::from_iter(mentions.map(|it| it.1)).try_into().ok()?;
+    if before(source, declared).ends_with("impl") {
+        (declared, implemented) = (implemented, declared);
+    }
+    let start = before(source, declared).strip_suffix("trait")?.len() as u32;
+    let length = source.text[declared.end as usize..].find('}')? as u32;
+    let item = Span { start, end: declared.end + length + 1 };
+    let body = source.slice(Span { start: declared.end, ..item });
+    let is_alone = body.trim_start().starts_with('{')
+        && (body.matches('{').count(), body.matches(';').count()) == (1, 1)
+        && !has_comment(body)
+        && is_bare(source, item)
+        // A module in another file could name it too.
+        && model.files[file].modules.is_empty();
+    let rest = after(source, implemented).strip_prefix("for ").filter(|_| is_alone)?;
+    let header = Span { end: (source.text.len() - rest.len()) as u32, ..implemented };
+    Some([Edit::new(file, with_one_gap(source, item), ""), Edit::new(file, header, "")])
 }
 
 /// Removes each import whose last use `fix` takes away. `None` if that cannot be done.
