@@ -72,7 +72,7 @@ fn the_last_handle_frees_it_and_what_holds_it() {
 }
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn handles_are_found_wherever_they_lie() {
     for ctx in engines() {
         let [listed, keyed, called, held, _unused] =
@@ -178,7 +178,7 @@ fn bytes_hold_an_id_and_no_broadcast() {
 }
 
 #[test]
-#[udf]
+#[udf(allow(mutated_after_broadcast))]
 fn workers_see_the_value_as_it_was_broadcast() {
     for ctx in engines() {
         let original = Arc::new(Mutex::new(1));

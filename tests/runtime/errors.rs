@@ -5,7 +5,7 @@ use std::error::Error as _;
 use udf_runtime::{Context, udf};
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn each_cause_is_printed_once() {
     let ctx = Context::in_process().unwrap();
     let tables = vec![ctx.broadcast(1).unwrap()];

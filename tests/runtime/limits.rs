@@ -72,7 +72,7 @@ fn large_captures_get_one_warning() {
 
     for (size, expected) in [(1_000_000, 0), (1_100_000, 1), (1_100_000, 1)] {
         let bulky_text = "x".repeat(size);
-        #[udf]
+        #[udf(allow(large_capture))]
         let size = || bulky_text.len();
         ctx.map(&size, [()]).unwrap();
         let warnings = WARNINGS.0.lock().unwrap();

@@ -17,7 +17,7 @@ use crate::lint::support::paths::folder_of;
 use crate::lint::support::problem::{Problem, Result};
 
 /// A fix can uncover another, and fixes that overlap take a pass each.
-const MOST_PASSES: usize = 100;
+const MAX_PASSES: usize = 100;
 
 pub struct FixedFile<'a> {
     /// As it is on disk.
@@ -35,7 +35,7 @@ pub fn in_memory(
 ) -> Result<Vec<FixedFile<'_>>> {
     let (mut overlay, mut counts, mut last) =
         (Overlay::default(), HashMap::<_, (usize, bool)>::default(), None);
-    for _ in 0..MOST_PASSES {
+    for _ in 0..MAX_PASSES {
         let files = one_pass(last.as_ref().unwrap_or(first));
         if files.is_empty() {
             break;

@@ -28,13 +28,13 @@ pub fn print(
     format: Format,
     problems: &mut Vec<Problem>,
 ) -> Result<()> {
-    let digest = |source: &Source, mut tree: syn::File| {
+    let lower_file = |source: &Source, mut tree: syn::File| {
         (list(source, &mut tree, wanted), syntax::lower(source, tree))
     };
-    let files = load(workspace, selection, &Overlay::default(), digest, problems).into_iter();
+    let files = load(workspace, selection, &Overlay::default(), lower_file, problems).into_iter();
     let (lists, files): (Vec<_>, Vec<_>) = files
-        .map(|File { source, package, is_selected, modules, digest: (list, digest) }| {
-            (list, File { source, package, is_selected, modules, digest })
+        .map(|File { source, package, is_selected, modules, lowered: (list, lowered) }| {
+            (list, File { source, package, is_selected, modules, lowered })
         })
         .unzip();
     let model = Model::new(workspace, files);

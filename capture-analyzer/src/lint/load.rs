@@ -1,6 +1,6 @@
 //! Reads and parses the selected files, and the modules that they declare.
 //!
-//! A syntax tree cannot leave its thread, so each file is digested where it was parsed.
+//! A syntax tree cannot leave its thread, so each file is lowered where it was parsed.
 
 use std::path::{Path, PathBuf};
 
@@ -18,7 +18,7 @@ pub struct File<T> {
     pub is_selected: bool,
     /// The file of each `mod name;`, by the offset of its name.
     pub modules: HashMap<u32, FileId>,
-    pub digest: T,
+    pub lowered: T,
 }
 
 /// Files that are to be read again are taken from here, which is how fixes see each other.
@@ -29,7 +29,7 @@ pub fn load<T: Send>(
     workspace: &mut Workspace,
     selection: &Selection,
     overlay: &Overlay,
-    digest: impl Fn(&Source, syn::File) -> T + Sync,
+    lower: impl Fn(&Source, syn::File) -> T + Sync,
     problems: &mut Vec<Problem>,
 ) -> Vec<File<T>> {
     let mut files = Vec::new();
@@ -41,17 +41,17 @@ pub fn load<T: Send>(
         while !pending.is_empty() {
             pending
                 .retain(|path| !ids.contains_key(path) && ids.insert(path.clone(), None).is_none());
-            let parsed = threads::map(&pending, |path| parse(path, overlay, &digest));
+            let parsed = threads::map(&pending, |path| parse(path, overlay, &lower));
             for (path, parsed) in std::mem::take(&mut pending).into_iter().zip(parsed) {
                 let package = workspace.package_of(&path, problems);
                 let is_selected = are_selected && !workspace.excludes(package, &path);
                 match parsed {
-                    Ok((source, modules, digest)) => {
+                    Ok((source, modules, lowered)) => {
                         ids.insert(path, Some(files.len()));
                         pending.extend(modules.iter().map(|(_, path)| path.clone()));
                         declared_modules.push(modules);
                         let modules = HashMap::default();
-                        files.push(File { source, package, is_selected, modules, digest });
+                        files.push(File { source, package, is_selected, modules, lowered });
                     }
                     Err(problem) if is_selected => problems.push(problem),
                     Err(_) => {}
@@ -69,7 +69,7 @@ pub fn load<T: Send>(
 fn parse<T>(
     path: &Path,
     overlay: &Overlay,
-    digest: impl Fn(&Source, syn::File) -> T,
+    lower: impl Fn(&Source, syn::File) -> T,
 ) -> Result<(Source, modules::Files, T)> {
     let source = match overlay.get(path) {
         Some(text) => Source::new(path, text.clone()),
@@ -87,8 +87,8 @@ fn parse<T>(
     proc_macro2::extra::invalidate_current_thread_spans();
     let tree = syn::parse_file(&source.text).map_err(|error| syntax_problem(&source, &error))?;
     let modules = modules::files_of(&source, &tree.items);
-    let digest = digest(&source, tree);
-    Ok((source, modules, digest))
+    let lowered = lower(&source, tree);
+    Ok((source, modules, lowered))
 }
 
 fn syntax_problem(source: &Source, error: &syn::Error) -> Problem {

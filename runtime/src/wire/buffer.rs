@@ -12,10 +12,10 @@ use super::tag::Tag;
 use crate::sys::huge_pages;
 
 /// The buffer is lengthened by no more than stays in the processor's cache.
-const MOST_AHEAD: usize = 16 << 10;
+const MAX_AHEAD: usize = 16 << 10;
 
 /// No more is reserved on the word of an estimate.
-const MOST_RESERVED: usize = 1 << 30;
+const MAX_RESERVED: usize = 1 << 30;
 
 /// The size of a long sequence is estimated from this many of its elements.
 pub(super) const SAMPLED: usize = 1024;
@@ -49,9 +49,9 @@ impl Buffer {
     /// Prepares for `count` parts. Each takes a byte at least, so most oversized values end here.
     #[inline]
     pub(super) fn expect(&mut self, at: usize, count: usize) -> WireResult<()> {
-        if count > MOST_AHEAD {
+        if count > MAX_AHEAD {
             self.check_limit(at.saturating_add(count))?;
-            self.bytes.reserve(count.min(MOST_RESERVED));
+            self.bytes.reserve(count.min(MAX_RESERVED));
         }
         Ok(())
     }
@@ -64,7 +64,7 @@ impl Buffer {
         let room = estimate
             .saturating_add(estimate / 16)
             .min(self.end.saturating_sub(sample.start))
-            .min(MOST_RESERVED);
+            .min(MAX_RESERVED);
         // The first parts may be the largest by far, so a refusal is no error.
         let _ = self.bytes.try_reserve(room);
         huge_pages::ask_for(self.bytes.spare_capacity_mut());
@@ -123,7 +123,7 @@ impl Buffer {
         self.check_limit(at)?;
         let least = 2 * size_of::<Window>();
         let spare = self.bytes.capacity() - at;
-        let ahead = at.clamp(least, MOST_AHEAD);
+        let ahead = at.clamp(least, MAX_AHEAD);
         self.bytes.resize(at + if spare < least { ahead } else { ahead.min(spare) }, 0);
         Ok(self.bytes[at..].first_chunk_mut().expect("there is room for two windows"))
     }

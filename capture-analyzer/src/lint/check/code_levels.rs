@@ -22,7 +22,7 @@ impl CodeLevels {
         let names = rules::names();
         let files = model.files.iter().map(|file| {
             let mut regions: Vec<Region> = Vec::new();
-            for written in &file.digest.levels {
+            for written in &file.lowered.levels {
                 let (span, parent) = (written.span, around(&regions, written.span).next());
                 let name = file.source.slice(written.rule);
                 match names.find(name).and_then(|name| Ok((name, Level::named(&written.level)?))) {

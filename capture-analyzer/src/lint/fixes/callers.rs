@@ -9,7 +9,7 @@ use crate::lint::source::Site;
 use crate::lint::syntax::{Expr, ExprKind, Item, Namespace, methods};
 
 /// With more uses than this, a function keeps its signature. Looking at each would be quadratic.
-const MOST_MENTIONS: usize = 256;
+const MAX_MENTIONS: usize = 256;
 
 /// Besides those in [`methods`], names that a call on a value of unknown type often has.
 const STANDARD_METHODS: &str = "abs all any clamp count filter find floor fold map matches max min \
@@ -40,7 +40,7 @@ pub fn callers<'a>(model: &'a Model, id: Id, known: &[&Expr]) -> Callers<'a> {
         && impl_of(model, id).is_none_or(|it| it.trait_path.is_none());
     let reach = if is_private { Id { index: 0, ..id } } else { crate_root(model, module) };
     let is_in_reach = |site: &&Site| is_inside(model, Id { file: site.file, index: 0 }, reach);
-    let sites = model.mentions(name).iter().filter(is_in_reach).take(MOST_MENTIONS + 1);
+    let sites = model.mentions(name).iter().filter(is_in_reach).take(MAX_MENTIONS + 1);
     let (definitions, uses): (Vec<Site>, Vec<Site>) = sites.partition(|site| {
         let rest = before(model.source(site.file), site.span).strip_suffix("fn");
         rest.is_some_and(|rest| !rest.ends_with(|last: char| last.is_alphanumeric() || last == '_'))
@@ -50,7 +50,7 @@ pub fn callers<'a>(model: &'a Model, id: Id, known: &[&Expr]) -> Callers<'a> {
         || methods::changes(name)
         || STANDARD_METHODS.split_whitespace().any(|it| it == name);
 
-    let are_many = definitions.len() + uses.len() > MOST_MENTIONS;
+    let are_many = definitions.len() + uses.len() > MAX_MENTIONS;
     let has_other_uses = are_many || is_exported(model, id);
     let mut callers = Callers { has_other_uses, ..Callers::default() };
     for site in uses.into_iter().filter(|_| !are_many) {

@@ -11,7 +11,7 @@ use crate::lint::syntax::{
 };
 
 /// How many expressions one question about a type may visit.
-const MOST_STEPS: usize = 64;
+const MAX_STEPS: usize = 64;
 
 /// The innermost function around `site`.
 pub fn function_at(model: &Model, site: Site) -> Option<Id> {
@@ -64,15 +64,15 @@ pub fn takes_self(function: &Function) -> bool {
 
 /// The function that a call surely leads to, and its arguments with the receiver.
 pub fn callee<'a>(model: &Model, function: Id, call: &'a Expr) -> Option<(Id, &'a [Expr])> {
-    Typing { model, function, steps: MOST_STEPS }.callee(call)
+    Typing { model, function, steps: MAX_STEPS }.callee(call)
 }
 
 pub fn type_of_expr(model: &Model, function: Id, expr: &Expr) -> Type {
-    Typing { model, function, steps: MOST_STEPS }.expr(expr).unwrap_or_default()
+    Typing { model, function, steps: MAX_STEPS }.expr(expr).unwrap_or_default()
 }
 
 pub fn type_of_local(model: &Model, function: Id, local: LocalId) -> Type {
-    Typing { model, function, steps: MOST_STEPS }
+    Typing { model, function, steps: MAX_STEPS }
         .local(local)
         .map(behind_pointers)
         .unwrap_or_default()

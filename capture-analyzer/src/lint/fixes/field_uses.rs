@@ -15,7 +15,7 @@ use crate::lint::syntax::{
     StatementKind,
 };
 
-const MOST_HELPERS: usize = 16;
+const MAX_HELPERS: usize = 16;
 const LARGEST_HELPER: usize = 2000;
 const LONGEST_PATH: usize = 6;
 
@@ -349,7 +349,7 @@ impl<'a> Walker<'a> {
         (is_owner && parameters.len() == arguments.len()).then_some(())?;
 
         let index = self.helpers.iter().position(|it| it.id == id).unwrap_or(self.helpers.len());
-        if index == self.helpers.len() && index < MOST_HELPERS {
+        if index == self.helpers.len() && index < MAX_HELPERS {
             self.helpers.push(Helper { id, position, owner, uses: Uses::default() });
         }
         (self.helpers.get(index)?.position == position).then_some((call, index))

@@ -7,7 +7,7 @@ use crate::lint::source::{Source, Span};
 const LONGEST_LINE: usize = 4096;
 
 /// The most lines that an example shows.
-const MOST_LINES: usize = 24;
+const MAX_LINES: usize = 24;
 
 pub struct Layout<'a> {
     pub indentation: &'a str,
@@ -56,8 +56,8 @@ impl<'a> Layout<'a> {
     pub fn example(&self, code: &str) -> String {
         let code = reindent(code, self.indentation, "");
         let mut lines: Vec<&str> = code.lines().collect();
-        if lines.len() > MOST_LINES {
-            lines.splice(MOST_LINES / 2..lines.len() - MOST_LINES / 2, ["    // ..."]);
+        if lines.len() > MAX_LINES {
+            lines.splice(MAX_LINES / 2..lines.len() - MAX_LINES / 2, ["    // ..."]);
         }
         lines.join("\n")
     }

@@ -25,7 +25,7 @@ pub struct Variable<'a> {
 
 /// What the code after the block needs of a variable.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Need {
+pub enum LaterUse {
     None,
     Used,
     /// It is not used, but could be a guard, whose end is noticed.
@@ -67,18 +67,18 @@ impl<'a> Lifetimes<'a> {
         it
     }
 
-    pub fn need_of(&self, variable: &Variable) -> Need {
+    pub fn need_of(&self, variable: &Variable) -> LaterUse {
         let is_it =
             |expr: &Expr| matches!(expr.kind, ExprKind::Local(local) if local == variable.local);
         let is_sent = |expr: &Expr| matches!(&expr.kind, ExprKind::Method(call) if self.is_runtime_result(expr) && call.arguments[1..].iter().any(is_it));
         if self.is_used_later(variable.local) {
-            Need::Used
+            LaterUse::Used
         } else if self.is_only_data(variable) || self.has(is_sent) {
-            Need::None
+            LaterUse::None
         } else if self.has(|expr| may_move(expr, variable.local)) {
-            Need::Unknown
+            LaterUse::Unknown
         } else {
-            Need::Alive
+            LaterUse::Alive
         }
     }
 
@@ -87,9 +87,9 @@ impl<'a> Lifetimes<'a> {
         let is_conditional =
             |it: &Statement| it.is_conditional && matches!(it.kind, StatementKind::Let { .. });
         let fits = |variable: &Variable| match self.need_of(variable) {
-            Need::None => true,
-            Need::Used | Need::Alive => self.can_leave(variable),
-            Need::Unknown => false,
+            LaterUse::None => true,
+            LaterUse::Used | LaterUse::Alive => self.can_leave(variable),
+            LaterUse::Unknown => false,
         };
         !self.function.has_local_macros
             && !hides_items

@@ -13,17 +13,17 @@
 use super::declarations::{callee, type_of_local};
 use super::edit::{Edit, Fix, Suggestion, edited};
 use super::layout::{Layout, reindent, with_trailing_comment};
-use super::lifetimes::{Lifetimes, Need};
+use super::lifetimes::{LaterUse, Lifetimes};
 use super::syntax_text::before;
 use crate::lint::semantic::{Id, Model, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{Expr, ExprKind, LocalId, Passing, Statement, StatementKind, methods};
 
 /// A longer block is no longer a small change, and looking at it for each UDF would be quadratic.
-const MOST_STATEMENTS: usize = 200;
+const MAX_STATEMENTS: usize = 200;
 
 /// A block with a longer tuple for its value is hard to read.
-const MOST_RESULTS: usize = 4;
+const MAX_RESULTS: usize = 4;
 
 /// `None` if `variable` is still used at or after the UDF at `head`, or is not declared by a `let`.
 pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Option<Suggestion> {
@@ -40,7 +40,7 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
     let (mut last, mut next) = (last_use(variable).filter(|last| *last < end)?, first);
     // The other broadcasts and the UDFs in the block end with it, if they can.
     while next <= last {
-        (last - first < MOST_STATEMENTS).then_some(())?;
+        (last - first < MAX_STATEMENTS).then_some(())?;
         if let StatementKind::Let { pattern, .. } = &block.statements[next].kind
             && let Some(local) = pattern.variable()
             && matches!(type_of_local(model, id, local), Type::Broadcast(_) | Type::Udf)
@@ -62,7 +62,7 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
         let declared = &function.locals[variable.local];
         let name = source.slice(declared.span);
         patterns.push(match lifetimes.need_of(variable) {
-            Need::Used if declared.is_mutable => {
+            LaterUse::Used if declared.is_mutable => {
                 // Each of the two variables is `mut` only if it needs to be.
                 let changes = |code| changes(model, id, code, variable.local);
                 let rest = &block.statements[last + 1..];
@@ -81,9 +81,9 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
                 }
                 format!("{}{name}", if later { "mut " } else { "" })
             }
-            Need::Used => name.to_owned(),
-            Need::Alive => format!("_{}", declared.name.trim_start_matches('_')),
-            Need::None | Need::Unknown => continue,
+            LaterUse::Used => name.to_owned(),
+            LaterUse::Alive => format!("_{}", declared.name.trim_start_matches('_')),
+            LaterUse::None | LaterUse::Unknown => continue,
         });
         let mut later = lifetimes.variables[position + 1..].iter();
         fits &= later.all(|it| function.locals[it.local].name != declared.name);
@@ -123,7 +123,7 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
     let help = format!("end the scope of `{}` before this UDF", declared.name);
     let example = layout.example(&text);
     let fix =
-        Fix::new(vec![Edit::new(file, span, text)]).filter(|_| fits && names.len() <= MOST_RESULTS);
+        Fix::new(vec![Edit::new(file, span, text)]).filter(|_| fits && names.len() <= MAX_RESULTS);
     Some(Suggestion { help, example, fix })
 }
 

@@ -44,7 +44,7 @@ pub struct Udf<'a> {
     pub function: Id,
     /// `None` for a function that is a UDF.
     pub body: Option<&'a Expr>,
-    pub shipments: Vec<Shipment<'a>>,
+    pub captured_values: Vec<CapturedValue<'a>>,
     pub effects: Effects<'a>,
 }
 
@@ -58,9 +58,9 @@ pub struct Effects<'a> {
 }
 
 /// One capture, and what is in it.
-pub struct Shipment<'a> {
+pub struct CapturedValue<'a> {
     pub capture: &'a Capture,
-    pub pieces: Vec<Piece<'a>>,
+    pub components: Vec<Component<'a>>,
     /// It is at least this large.
     pub bytes: u64,
     /// The first function that the body gives all of it to, and which argument it is.
@@ -69,10 +69,10 @@ pub struct Shipment<'a> {
 
 /// Something inside a capture that a rule could care about.
 #[derive(Clone)]
-pub struct Piece<'a> {
+pub struct Component<'a> {
     /// From the capture down. It is empty for the capture itself.
     pub fields: Vec<&'a str>,
-    pub kind: PieceKind,
+    pub kind: ComponentKind,
     /// The body may read it.
     pub is_read: bool,
     /// Another UDF, which is at `fields`, captures it.
@@ -80,7 +80,7 @@ pub struct Piece<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub enum PieceKind {
+pub enum ComponentKind {
     /// `is_opened` says that the body takes its value.
     Handle {
         broadcast: usize,
@@ -133,8 +133,8 @@ pub enum Usage<'a> {
     Method(&'a str),
     /// It is in a value that is broadcast, sent as a row or serialized in another way.
     Serialized,
-    /// It is in a UDF that is run or serialized. `shipment` is an index into the UDF's.
-    Carried { udf: Rc<Udf<'a>>, shipment: usize, piece: Piece<'a> },
+    /// It is in a UDF that is run or serialized. `captured` is an index into the UDF's.
+    Carried { udf: Rc<Udf<'a>>, captured: usize, component: Component<'a> },
 }
 
 /// A read of a broadcast whose original has changed since.

@@ -1,6 +1,6 @@
-use super::messages::{about_capture, capture_site, place, shipments, the_udf};
+use super::messages::{about_capture, capture_site, captured_values, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::flow::{PieceKind, Trace};
+use crate::lint::flow::{ComponentKind, Trace};
 use crate::lint::levels::Level;
 
 pub static RULE: Rule = Rule {
@@ -32,26 +32,29 @@ A number, a field or anything else that is computed from the value may be captur
 };
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for (udf, shipment) in shipments(trace).filter(|(_, it)| !it.capture.is_from_shared_scope) {
-        let taken = shipment.pieces.iter().find_map(|piece| match piece.kind {
-            PieceKind::BroadcastValue(call) if piece.is_read || piece.fields.is_empty() => {
-                Some((piece, call))
+    for (udf, captured) in captured_values(trace).filter(|(_, it)| !it.capture.is_from_shared_scope)
+    {
+        let taken = captured.components.iter().find_map(|component| match component.kind {
+            ComponentKind::BroadcastValue(call)
+                if component.is_read || component.fields.is_empty() =>
+            {
+                Some((component, call))
             }
             _ => None,
         });
-        let Some((piece, call)) = taken else { continue };
-        let place = place(model, udf, shipment, Some(piece));
+        let Some((component, call)) = taken else { continue };
+        let place = place(model, udf, captured, Some(component));
         let message =
             format!("{} captures `{place}`, the whole value of a broadcast", the_udf(udf.name));
         let finding = Finding::new(
             RULE.name,
             message,
-            capture_site(udf, shipment),
+            capture_site(udf, captured),
             "this ships the value with every job",
         )
         .label(call.made, "the broadcast is made here")
         .label(call.site, "the driver takes its value here")
         .help("capture the handle, and call `value()` inside the UDF");
-        findings.push(about_capture(finding, udf, shipment));
+        findings.push(about_capture(finding, udf, captured));
     }
 }

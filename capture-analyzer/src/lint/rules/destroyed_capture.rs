@@ -48,32 +48,32 @@ ctx.map(&length, ["Ada".to_owned()])?;
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     for late in &trace.late_uses {
-        let Usage::Carried { udf, shipment, piece } = &late.usage else { continue };
-        let shipment = &udf.shipments[*shipment];
-        if piece.is_read {
+        let Usage::Carried { udf, captured, component } = &late.usage else { continue };
+        let captured = &udf.captured_values[*captured];
+        if component.is_read {
             continue;
         }
         let (whole, handle) =
-            (place(model, udf, shipment, None), place(model, udf, shipment, Some(piece)));
-        let handle = if piece.is_in_udf {
+            (place(model, udf, captured, None), place(model, udf, captured, Some(component)));
+        let handle = if component.is_in_udf {
             format!("a destroyed broadcast in `{handle}`")
         } else {
             format!("the destroyed broadcast `{handle}`")
         };
         let message = format!("{} carries {handle}, which it never reads", the_udf(udf.name));
         let finding = late_use(RULE.name, late, message, "this fails with `Task not serializable`");
-        let finding = if shipment.capture.is_from_shared_scope {
-            let earlier = Site { span: shipment.capture.span, ..udf.defined.site };
+        let finding = if captured.capture.is_from_shared_scope {
+            let earlier = Site { span: captured.capture.span, ..udf.defined.site };
             finding
                 .label(earlier, "an earlier UDF captures it here")
                 .label(udf.defined.site, "and this UDF shares that scope")
         } else {
-            finding.label(capture_site(udf, shipment), format!("all of `{whole}` is captured here"))
+            finding.label(capture_site(udf, captured), format!("all of `{whole}` is captured here"))
         };
         findings.push(about_capture(
-            narrowing_advice(model, udf, (shipment, piece), Some(late.destroyed.site), finding),
+            narrowing_advice(model, udf, (captured, component), Some(late.destroyed.site), finding),
             udf,
-            shipment,
+            captured,
         ));
     }
 }

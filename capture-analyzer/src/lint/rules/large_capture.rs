@@ -1,4 +1,4 @@
-use super::messages::{about_capture, capture_site, place, shipments, the_udf};
+use super::messages::{about_capture, capture_site, captured_values, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
 use crate::lint::flow::Trace;
 use crate::lint::levels::Level;
@@ -35,29 +35,29 @@ sets another limit.
 };
 
 fn check(checker: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for (udf, shipment) in shipments(trace) {
+    for (udf, captured) in captured_values(trace) {
         let settings = checker.settings(udf.function.file);
         let limit =
             settings.and_then(|settings| settings.large_capture_bytes).unwrap_or(DEFAULT_LIMIT);
-        if shipment.bytes <= limit {
+        if captured.bytes <= limit {
             continue;
         }
-        let place = place(checker.model, udf, shipment, None);
+        let place = place(checker.model, udf, captured, None);
         let message = format!(
             "{} captures `{place}`, which is at least {}",
             the_udf(udf.name),
-            size(shipment.bytes)
+            size(captured.bytes)
         );
-        let declared = checker.model.function(udf.function).locals[shipment.capture.local].span;
+        let declared = checker.model.function(udf.function).locals[captured.capture.local].span;
         let finding = Finding::new(
             RULE.name,
             message,
-            capture_site(udf, shipment),
+            capture_site(udf, captured),
             format!("more than {} for every job", size(limit)),
         )
         .label(Site { span: declared, ..udf.defined.site }, "declared here")
         .help("send it once with `ctx.broadcast(..)`, and capture the handle");
-        findings.push(about_capture(finding, udf, shipment));
+        findings.push(about_capture(finding, udf, captured));
     }
 }
 

@@ -5,13 +5,18 @@ use std::hash::Hash;
 use foldhash::HashSet;
 
 use super::Finding;
-use crate::lint::flow::{LateUse, Piece, Shipment, Trace, Udf, spell};
+use crate::lint::flow::{CapturedValue, Component, LateUse, Trace, Udf, spell};
 use crate::lint::semantic::Model;
 use crate::lint::source::Site;
 
 /// Each capture of each UDF.
-pub fn shipments<'a>(trace: &'a Trace) -> impl Iterator<Item = (&'a Udf<'a>, &'a Shipment<'a>)> {
-    trace.udfs.iter().flat_map(|udf| udf.shipments.iter().map(move |shipment| (&**udf, shipment)))
+pub fn captured_values<'a>(
+    trace: &'a Trace,
+) -> impl Iterator<Item = (&'a Udf<'a>, &'a CapturedValue<'a>)> {
+    trace
+        .udfs
+        .iter()
+        .flat_map(|udf| udf.captured_values.iter().map(move |captured| (&**udf, captured)))
 }
 
 /// "the UDF `keep`".
@@ -19,26 +24,31 @@ pub fn the_udf(name: Option<&str>) -> String {
     name.map_or_else(|| "the UDF".to_owned(), |name| format!("the UDF `{name}`"))
 }
 
-/// `config.limits`, or with a piece, `config.limits.table`.
-pub fn place(model: &Model, udf: &Udf, shipment: &Shipment, piece: Option<&Piece>) -> String {
-    let variable = model.function(udf.function).locals[shipment.capture.local].name.as_str();
-    let inside = piece.map_or(&[][..], |piece| &piece.fields);
-    let fields = shipment.capture.fields.iter().map(|field| field.as_str());
+/// `config.limits`, or with a component, `config.limits.table`.
+pub fn place(
+    model: &Model,
+    udf: &Udf,
+    captured: &CapturedValue,
+    component: Option<&Component>,
+) -> String {
+    let variable = model.function(udf.function).locals[captured.capture.local].name.as_str();
+    let inside = component.map_or(&[][..], |component| &component.fields);
+    let fields = captured.capture.fields.iter().map(|field| field.as_str());
     spell(&Vec::from_iter([variable].into_iter().chain(fields).chain(inside.iter().copied())))
 }
 
 /// Where the UDF takes the capture. It takes a shared scope just by being there.
-pub fn capture_site(udf: &Udf, shipment: &Shipment) -> Site {
+pub fn capture_site(udf: &Udf, captured: &CapturedValue) -> Site {
     let Site { file, span: head } = udf.defined.site;
     Site {
         file,
-        span: if shipment.capture.is_from_shared_scope { head } else { shipment.capture.span },
+        span: if captured.capture.is_from_shared_scope { head } else { captured.capture.span },
     }
 }
 
 /// Makes `finding` one about this capture, of which only the most specific is reported.
-pub fn about_capture(finding: Finding, udf: &Udf, shipment: &Shipment) -> Finding {
-    Finding { udf: Some(udf.defined.site), subject: Some(capture_site(udf, shipment)), ..finding }
+pub fn about_capture(finding: Finding, udf: &Udf, captured: &CapturedValue) -> Finding {
+    Finding { udf: Some(udf.defined.site), subject: Some(capture_site(udf, captured)), ..finding }
 }
 
 /// A finding at the use that fails, with the life of the broadcast around it.

@@ -35,8 +35,7 @@ ctx.map(&keep, [3, 4])?;
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     for StaleRead { made, changed, read, original } in &trace.stale_reads {
-        let original =
-            model.source(original.file).slice(original.span).trim_start_matches(['&', '*']);
+        let original = model.source(original.file).slice(original.span);
         let message = format!(
             "`{original}` is changed after it was broadcast, and the broadcast keeps the old value"
         );

@@ -38,8 +38,8 @@ fn main() {
 
 fn check(Checker { model, .. }: Checker, _: &Program, findings: &mut Vec<Finding>) {
     for (file, loaded) in model.files.iter().enumerate() {
-        let (functions, mut reported) = (&loaded.digest.functions, None);
-        for &span in &loaded.digest.unmarked_udfs {
+        let (functions, mut reported) = (&loaded.lowered.functions, None);
+        for &span in &loaded.lowered.unmarked_udfs {
             // Functions are listed as they end, so the first that contains it is the innermost.
             let ending_later =
                 &functions[functions.partition_point(|function| function.span.end < span.end)..];

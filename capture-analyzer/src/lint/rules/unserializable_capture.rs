@@ -1,6 +1,6 @@
-use super::messages::{about_capture, capture_site, place, shipments, the_udf};
+use super::messages::{about_capture, capture_site, captured_values, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::flow::{PieceKind, Trace};
+use crate::lint::flow::{ComponentKind, Trace};
 use crate::lint::levels::Level;
 
 pub static RULE: Rule = Rule {
@@ -38,21 +38,21 @@ Make that a `String`, or capture the field by itself, which ships a copy.
 };
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for (udf, shipment) in shipments(trace) {
-        let fault = shipment.pieces.iter().find_map(|piece| match piece.kind {
-            PieceKind::Resource(name) if piece.is_read => {
-                Some((piece, format!("and its `{name}` cannot be serialized"), help_for(name)))
+    for (udf, captured) in captured_values(trace) {
+        let fault = captured.components.iter().find_map(|component| match component.kind {
+            ComponentKind::Resource(name) if component.is_read => {
+                Some((component, format!("and its `{name}` cannot be serialized"), help_for(name)))
             }
-            PieceKind::Borrow => Some((piece, "which is a borrow".to_owned(), OWN_IT)),
+            ComponentKind::Borrow => Some((component, "which is a borrow".to_owned(), OWN_IT)),
             _ => None,
         });
-        let Some((piece, cause, help)) = fault else { continue };
-        let place = place(model, udf, shipment, Some(piece));
+        let Some((component, cause, help)) = fault else { continue };
+        let place = place(model, udf, captured, Some(component));
         let message = format!("{} captures `{place}`, {cause}", the_udf(udf.name));
         let finding =
-            Finding::new(RULE.name, message, capture_site(udf, shipment), "captured here")
+            Finding::new(RULE.name, message, capture_site(udf, captured), "captured here")
                 .help(help);
-        findings.push(about_capture(finding, udf, shipment));
+        findings.push(about_capture(finding, udf, captured));
     }
 }
 

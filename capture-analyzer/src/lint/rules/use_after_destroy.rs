@@ -65,18 +65,18 @@ fn describe(Checker { model, .. }: Checker, late: &LateUse) -> Option<Finding> {
         Usage::Serialized => {
             finding("a value that holds a destroyed broadcast is serialized", "serialized here")
         }
-        Usage::Carried { udf, shipment, piece } => {
+        Usage::Carried { udf, captured, component } => {
             // One that is never read only came along, which is another rule's fault.
-            let shipment = Some(&udf.shipments[*shipment]).filter(|_| piece.is_read)?;
-            let place = place(model, udf, shipment, Some(piece));
-            let handle = if piece.is_in_udf {
+            let captured = Some(&udf.captured_values[*captured]).filter(|_| component.is_read)?;
+            let place = place(model, udf, captured, Some(component));
+            let handle = if component.is_in_udf {
                 format!("a broadcast through `{place}`")
             } else {
                 format!("the broadcast `{place}`")
             };
             let message = format!("{} reads {handle} after it was destroyed", the_udf(udf.name));
             let finding =
-                finding(&message, "this fails").label(capture_site(udf, shipment), "captured here");
+                finding(&message, "this fails").label(capture_site(udf, captured), "captured here");
             Finding { udf: Some(udf.defined.site), ..finding }
         }
     };

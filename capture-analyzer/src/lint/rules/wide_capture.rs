@@ -1,7 +1,7 @@
 use super::messages::{about_capture, capture_site, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
 use crate::lint::fixes::{self, Suggestion, WideCapture};
-use crate::lint::flow::{Piece, PieceKind, Shipment, Trace, Udf};
+use crate::lint::flow::{CapturedValue, Component, ComponentKind, Trace, Udf};
 use crate::lint::levels::Level;
 use crate::lint::semantic::Model;
 use crate::lint::source::Site;
@@ -48,23 +48,23 @@ let shift = |x: f64| x + model.bias;
     check: Check::Function(check),
 };
 
-/// Adds the advice, and the fix if there is one, that leaves `piece` behind. `destroyed` is the
+/// Adds the advice, and the fix if there is one, that leaves `component` behind. `destroyed` is the
 /// call that destroyed it, if one did.
 pub fn narrowing_advice(
     model: &Model,
     udf: &Udf,
-    (shipment, piece): (&Shipment, &Piece),
+    (captured, component): (&CapturedValue, &Component),
     destroyed: Option<Site>,
     finding: Finding,
 ) -> Finding {
-    let (function, head, capture) = (udf.function, udf.defined.site.span, shipment.capture);
+    let (function, head, capture) = (udf.function, udf.defined.site.span, captured.capture);
     let wide = udf.body.map(|body| WideCapture {
         function,
         head,
         body,
         capture,
-        unread: piece.fields.to_vec(),
-        receiver: shipment.receiver,
+        unread: component.fields.to_vec(),
+        receiver: captured.receiver,
     });
     let candidates: &[&dyn Fn() -> Option<Suggestion>] = match capture.is_from_shared_scope {
         true => &[
@@ -93,7 +93,7 @@ pub fn narrowing_advice(
         }
         None => finding.help(format!(
             "name the fields that are read, so that the UDF does not capture all of `{}`",
-            place(model, udf, shipment, None)
+            place(model, udf, captured, None)
         )),
     }
 }
@@ -101,16 +101,16 @@ pub fn narrowing_advice(
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     for udf in &trace.udfs {
         let mut has_named_scope = false;
-        for shipment in &udf.shipments {
-            let is_scope = shipment.capture.is_from_shared_scope;
-            let Some((piece, kind)) =
-                worst_unread(shipment).filter(|_| !(is_scope && has_named_scope))
+        for captured in &udf.captured_values {
+            let is_scope = captured.capture.is_from_shared_scope;
+            let Some((component, kind)) =
+                worst_unread(captured).filter(|_| !(is_scope && has_named_scope))
             else {
                 continue;
             };
             has_named_scope |= is_scope;
             let (whole, part) =
-                (place(model, udf, shipment, None), place(model, udf, shipment, Some(piece)));
+                (place(model, udf, captured, None), place(model, udf, captured, Some(component)));
             let shipped =
                 if is_scope { "a shared scope".to_owned() } else { format!("all of `{whole}`") };
             let message =
@@ -118,35 +118,40 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
             let finding = Finding::new(
                 RULE.name,
                 message,
-                capture_site(udf, shipment),
+                capture_site(udf, captured),
                 format!("this takes `{part}` along"),
             )
             .label(
-                Site { span: shipment.capture.span, ..udf.defined.site },
+                Site { span: captured.capture.span, ..udf.defined.site },
                 "an earlier UDF captures it here",
             );
             findings.push(about_capture(
-                narrowing_advice(model, udf, (shipment, piece), None, finding),
+                narrowing_advice(model, udf, (captured, component), None, finding),
                 udf,
-                shipment,
+                captured,
             ));
         }
     }
 }
 
-fn worst_unread<'a>(shipment: &'a Shipment) -> Option<(&'a Piece<'a>, &'static str)> {
+fn worst_unread<'a>(captured: &'a CapturedValue) -> Option<(&'a Component<'a>, &'static str)> {
     // What another UDF captures is reported at that UDF.
-    let is_part = |piece: &Piece| shipment.capture.is_from_shared_scope || !piece.fields.is_empty();
-    let unread = shipment
-        .pieces
-        .iter()
-        .filter(|piece| !piece.is_read && is_part(piece) && !piece.fields.contains(&"value()"));
-    let ranked = unread.filter_map(|piece| match piece.kind {
-        PieceKind::Resource(_) => Some((0, piece, "which cannot be serialized")),
-        PieceKind::Handle { .. } if piece.is_in_udf => Some((1, piece, "which holds a broadcast")),
-        PieceKind::Handle { .. } | PieceKind::SomeHandle => Some((1, piece, "a broadcast")),
-        PieceKind::Collection => Some((2, piece, "a collection")),
-        PieceKind::BroadcastValue(_) | PieceKind::Borrow => None,
+    let is_part = |component: &Component| {
+        captured.capture.is_from_shared_scope || !component.fields.is_empty()
+    };
+    let unread = captured.components.iter().filter(|component| {
+        !component.is_read && is_part(component) && !component.fields.contains(&"value()")
     });
-    ranked.min_by_key(|(rank, ..)| *rank).map(|(_, piece, kind)| (piece, kind))
+    let ranked = unread.filter_map(|component| match component.kind {
+        ComponentKind::Resource(_) => Some((0, component, "which cannot be serialized")),
+        ComponentKind::Handle { .. } if component.is_in_udf => {
+            Some((1, component, "which holds a broadcast"))
+        }
+        ComponentKind::Handle { .. } | ComponentKind::SomeHandle => {
+            Some((1, component, "a broadcast"))
+        }
+        ComponentKind::Collection => Some((2, component, "a collection")),
+        ComponentKind::BroadcastValue(_) | ComponentKind::Borrow => None,
+    });
+    ranked.min_by_key(|(rank, ..)| *rank).map(|(_, component, kind)| (component, kind))
 }

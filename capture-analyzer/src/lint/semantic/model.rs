@@ -34,21 +34,21 @@ pub struct Model {
 
 impl Model {
     pub fn new(workspace: &Workspace, files: Vec<File<Tree>>) -> Model {
-        let functions = files.iter().flat_map(|file| &file.digest.functions);
+        let functions = files.iter().flat_map(|file| &file.lowered.functions);
         let mut model = Model {
             modules: ModuleTree::new(workspace, &files),
             meanings: files
                 .iter()
-                .map(|it| vec![OnceLock::new(); it.digest.path_count as usize])
+                .map(|it| vec![OnceLock::new(); it.lowered.path_count as usize])
                 .collect(),
             types: files
                 .iter()
-                .map(|it| vec![OnceLock::new(); it.digest.annotation_count as usize])
+                .map(|it| vec![OnceLock::new(); it.lowered.annotation_count as usize])
                 .collect(),
             members: HashMap::default(),
             function_names: functions.map(|function| function.name.clone()).collect(),
             mentions: OnceLock::new(),
-            macros_may_initialize: files.iter().any(|file| file.digest.may_hide_init),
+            macros_may_initialize: files.iter().any(|file| file.lowered.may_hide_init),
             serialized_by_hand: HashSet::default(),
             parsers: Vec::new(),
             files,
@@ -63,7 +63,7 @@ impl Model {
     }
 
     pub fn tree(&self, file: FileId) -> &Tree {
-        &self.files[file].digest
+        &self.files[file].lowered
     }
 
     pub fn function(&self, id: Id) -> &Function {
@@ -79,7 +79,8 @@ impl Model {
     }
 
     pub fn functions(&self) -> impl Iterator<Item = Id> {
-        let counts = self.files.iter().map(|file| file.digest.functions.len() as Index).enumerate();
+        let counts =
+            self.files.iter().map(|file| file.lowered.functions.len() as Index).enumerate();
         counts.flat_map(|(file, count)| (0..count).map(move |index| Id { file, index }))
     }
 
@@ -120,7 +121,7 @@ impl Model {
         let mut members: HashMap<Owner, HashMap<Name, Meaning>> = HashMap::default();
         let mut provided = Vec::new();
         for (file, loaded) in self.files.iter().enumerate() {
-            for block in &loaded.digest.impls {
+            for block in &loaded.lowered.impls {
                 let Some(owner) = self.owner(
                     &self.through_aliases(&Meaning::Type(Id { file, index: block.self_type })),
                 ) else {
@@ -198,9 +199,9 @@ impl Model {
         use crate::lint::{levels::RuleNames, syntax::lower};
 
         let source = Source::new("main.rs".as_ref(), text.to_owned());
-        let digest = lower(&source, syn::parse_file(text).unwrap());
+        let lowered = lower(&source, syn::parse_file(text).unwrap());
         let modules = HashMap::default();
-        let file = File { source, package: None, is_selected: true, modules, digest };
+        let file = File { source, package: None, is_selected: true, modules, lowered };
         Model::new(&Workspace::new(RuleNames(Vec::new())), vec![file])
     }
 

@@ -23,7 +23,7 @@ impl ModuleTree {
         let mut parents: Vec<Option<Id>> = vec![None; files.len()];
         let mut declared = HashSet::default();
         for (file, loaded) in files.iter().enumerate() {
-            for (index, scope) in (0..).zip(&loaded.digest.scopes) {
+            for (index, scope) in (0..).zip(&loaded.lowered.scopes) {
                 declared.extend(scope.bindings.keys().cloned());
                 for binding in scope.bindings.values().flatten().flatten() {
                     if let Item::FileModule(offset) = binding.item

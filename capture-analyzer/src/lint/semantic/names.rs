@@ -10,7 +10,7 @@ use crate::lint::source::FileId;
 use crate::lint::syntax::{Binding, Item, Name, Namespace, Path, Scope, TypeKind, TypeSyntax};
 
 /// The longest chain of imports or aliases that is followed.
-const MOST_STEPS: usize = 24;
+const MAX_STEPS: usize = 24;
 
 /// The lookups that are under way. Imports can form cycles.
 type Underway = Vec<(Id, Name)>;
@@ -60,7 +60,7 @@ impl Model {
     }
 
     pub fn through_aliases<'a>(&'a self, mut meaning: &'a Meaning) -> Meaning {
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let Meaning::Type(id) = *meaning else { return meaning.clone() };
             let TypeKind::Alias(target) = &self.type_item(id).kind else { return meaning.clone() };
             let TypeSyntax::Path(path) = &target.syntax else { break };
@@ -75,7 +75,7 @@ impl Model {
             let mut globs = HashMap::default();
             for (file, loaded) in self.files.iter().enumerate() {
                 for (index, scope) in
-                    (0..).zip(&loaded.digest.scopes).filter(|it| !it.1.globs.is_empty())
+                    (0..).zip(&loaded.lowered.scopes).filter(|it| !it.1.globs.is_empty())
                 {
                     let id = Id { file, index };
                     let target = |path: &Path| {
@@ -279,7 +279,7 @@ impl Model {
             Item::Parameter(position) => Meaning::Parameter(position),
             Item::Opaque => Meaning::Unknown,
             Item::Import(_)
-                if underway.len() > MOST_STEPS || underway.contains(&(scope, name.into())) =>
+                if underway.len() > MAX_STEPS || underway.contains(&(scope, name.into())) =>
             {
                 return None;
             }

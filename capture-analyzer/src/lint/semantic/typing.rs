@@ -10,17 +10,17 @@ use crate::lint::syntax::{
 };
 
 /// How many aliases or constants one answer may go through. They can form cycles.
-const MOST_STEPS: usize = 64;
+const MAX_STEPS: usize = 64;
 
 impl Model {
     pub fn type_of(&self, file: FileId, annotation: &Annotation) -> &Type {
         self.types[file][annotation.id as usize]
-            .get_or_init(|| self.resolve_type(file, &annotation.syntax, &mut { MOST_STEPS }))
+            .get_or_init(|| self.resolve_type(file, &annotation.syntax, &mut { MAX_STEPS }))
     }
 
     /// The type that `path` starts with, as in `Vec::<u8>::new`.
     pub fn type_arguments(&self, file: FileId, path: &Path) -> Vec<Type> {
-        path.arguments.iter().map(|it| self.resolve_type(file, it, &mut { MOST_STEPS })).collect()
+        path.arguments.iter().map(|it| self.resolve_type(file, it, &mut { MAX_STEPS })).collect()
     }
 
     /// The fields of a struct, or of one variant.
@@ -60,7 +60,7 @@ impl Model {
 
     /// The value of an expression that is made of integers, truths and constants.
     pub fn constant(&self, file: FileId, expr: &Expr) -> Option<i64> {
-        self.evaluate(file, expr, &mut { MOST_STEPS })
+        self.evaluate(file, expr, &mut { MAX_STEPS })
     }
 
     fn evaluate(&self, file: FileId, expr: &Expr, steps: &mut usize) -> Option<i64> {

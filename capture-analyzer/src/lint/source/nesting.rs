@@ -6,8 +6,8 @@
 
 use super::scanner::{Token, tokens};
 
-const MOST_BRACKETS: usize = 256;
-const MOST_LINKS: usize = 5000;
+const MAX_BRACKETS: usize = 256;
+const MAX_LINKS: usize = 5000;
 
 /// The offset at which `text` passes a limit, and which limit that is.
 pub fn first_excess(text: &str) -> Option<(u32, String)> {
@@ -47,13 +47,13 @@ pub fn first_excess(text: &str) -> Option<(u32, String)> {
                 chain.links += usize::from(takes_operand(spelling));
             }
         }
-        if enclosing.len() > MOST_BRACKETS {
-            return Some((span.start, format!("brackets nest more than {MOST_BRACKETS} deep")));
+        if enclosing.len() > MAX_BRACKETS {
+            return Some((span.start, format!("brackets nest more than {MAX_BRACKETS} deep")));
         }
-        if chain.depth() > MOST_LINKS {
+        if chain.depth() > MAX_LINKS {
             return Some((
                 span.start,
-                format!("more than {MOST_LINKS} operators are chained or nested"),
+                format!("more than {MAX_LINKS} operators are chained or nested"),
             ));
         }
         previous = (token, spelling);

@@ -8,7 +8,7 @@ use std::{io, panic};
 const STACK_BYTES: usize = 256 << 20;
 
 /// With their stacks, this many threads fit in 4 GiB of address space.
-const MOST_THREADS: usize = 8;
+const MAX_THREADS: usize = 8;
 
 /// Runs `work` on a large stack. The inner error is its panic.
 pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<thread::Result<T>> {
@@ -25,7 +25,7 @@ pub fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let mut results = thread::scope(|scope| {
         // A thread that cannot start leaves its share to the others.
-        let others: Vec<_> = (1..cores.min(MOST_THREADS).min(items.len()))
+        let others: Vec<_> = (1..cores.min(MAX_THREADS).min(items.len()))
             .filter_map(|_| builder().spawn_scoped(scope, map_remaining).ok())
             .collect();
         let mut results = map_remaining();

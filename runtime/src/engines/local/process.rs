@@ -20,11 +20,11 @@ use crate::worker::{Eviction, Launch, ResourceSource, TaskOutput};
 const START_TIME: Duration = Duration::from_secs(30);
 /// How long a worker whose pipes have closed has to exit by itself.
 const EXIT_TIME: Duration = Duration::from_secs(2);
-const MOST_WORKERS: usize = 4096;
+const MAX_WORKERS: usize = 4096;
 
 pub(super) fn start_pool(count: usize, shutdown: Duration) -> Result<Arc<dyn Engine>, Error> {
-    if !(1..=MOST_WORKERS).contains(&count) {
-        let message = format!("a context needs from 1 to {MOST_WORKERS} workers, not {count}");
+    if !(1..=MAX_WORKERS).contains(&count) {
+        let message = format!("a context needs from 1 to {MAX_WORKERS} workers, not {count}");
         return Err(Error::new(ErrorKind::Usage, message).with_help("one for each core is usual"));
     }
     Pool::start(Box::new(Launch::new()?), count, shutdown)

@@ -100,12 +100,12 @@ impl Cluster {
     /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this
     /// runs a task on every core, again and again, until no new worker answers.
     pub(super) fn release(&self, context: u64) -> Result<(), Error> {
-        const MOST_CORES: i64 = 4096;
+        const MAX_CORES: i64 = 4096;
         let description =
             TaskDescription::without_udf("the end of a context", TaskKind::Release { context });
         let arguments = vec![col("id").expression().clone()];
         let release = self.function("release", &description, arguments, DataType::Binary, None)?;
-        let query = self.session.spark.range(MOST_CORES)?.select([column_of(release)]);
+        let query = self.session.spark.range(MAX_CORES)?.select([column_of(release)]);
         let (mut workers, mut outcome) = (BTreeSet::new(), Ok(()));
         loop {
             let known = workers.len();

@@ -142,14 +142,21 @@ impl<'a> Invocation<'a> {
         Invocation { name, arguments, type_arguments: Vec::new(), span, expr: None }
     }
 
-    /// Where an argument is written.
+    /// Where an argument is written, without any borrows and calls of `clone` around it.
     pub fn written(&self, position: usize) -> Option<Span> {
-        match &self.expr?.kind {
-            ExprKind::Method(call) => call.arguments.get(position),
-            ExprKind::Call(_, arguments) => arguments.get(position),
-            _ => None,
+        let mut expr = match &self.expr?.kind {
+            ExprKind::Method(call) => call.arguments.get(position)?,
+            ExprKind::Call(_, arguments) => arguments.get(position)?,
+            _ => return None,
+        };
+        loop {
+            expr = match &expr.kind {
+                ExprKind::Borrow { place: inner, .. } | ExprKind::Deref(inner) => inner,
+                ExprKind::Method(call) if call.name == "clone" => &call.arguments[0],
+                ExprKind::Call(_, arguments) if arguments.len() == 1 => &arguments[0],
+                _ => return Some(expr.span),
+            };
         }
-        .map(|argument| argument.span)
     }
 
     pub fn argument(&self, position: usize) -> Value<'a> {

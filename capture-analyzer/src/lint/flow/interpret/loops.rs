@@ -425,13 +425,13 @@ impl<'a> Interpreter<'a> {
         result
     }
 
-    /// Runs `round` up to `length` times. It is given its position, or `None` to stand for any later one.
+    /// Runs `iteration` up to `length` times. It is given its position, or `None` to stand for any later one.
     fn repeat(
         &mut self,
         iterations: &mut Iterations,
         length: Option<u64>,
         inputs: u64,
-        round: &mut dyn FnMut(&mut Self, Option<usize>) -> Step<()>,
+        iteration: &mut dyn FnMut(&mut Self, Option<usize>) -> Step<()>,
     ) -> Step<()> {
         let is_short = length.is_some_and(|length| length <= MAX_ITEMS as u64);
         let (mut position, mut uncertain, mut is_telling) = (0, 0, true);
@@ -442,13 +442,13 @@ impl<'a> Interpreter<'a> {
                 || is_telling && position < MAX_ITERATIONS && uncertain < MAX_UNCERTAIN_ITERATIONS;
             if !(goes_on
                 && is_affordable
-                && self.iteration(iterations, |it| round(it, Some(position)))?)
+                && self.iteration(iterations, |it| iteration(it, Some(position)))?)
             {
                 self.state.widen_changes(iterations.last, inputs);
                 let logic = &mut self.state.logic;
                 let outer = logic.first_test_of_summary;
                 logic.first_test_of_summary = outer.or((position > 0).then(|| logic.test_count()));
-                let has_run = self.iteration(iterations, |it| round(it, None));
+                let has_run = self.iteration(iterations, |it| iteration(it, None));
                 self.state.logic.first_test_of_summary = outer;
                 if has_run? {
                     self.state.widen_changes(iterations.last, inputs);

@@ -2,7 +2,7 @@
 
 use super::interpreter::{Interpreter, Invocation, Scope, Step};
 use crate::lint::flow::state::{
-    Access, Adaptor, Callee, Collection, Kind, MAX_PARTS, Mode, Place, Slot, Symbol, Value,
+    Access, Adaptor, Address, Callee, Collection, Kind, MAX_PARTS, Mode, Slot, Symbol, Value,
 };
 use crate::lint::flow::trace::EscapeCause;
 use crate::lint::source::Span;
@@ -96,7 +96,7 @@ impl<'a> Interpreter<'a> {
     pub(super) fn drop_slot(&mut self, slot: Slot, span: Span) -> Step<()> {
         let value = self.state.memory.slots.get(slot).clone();
         if value.needs_drop() {
-            self.state.mark_moved(Place::Slot(slot as u32));
+            self.state.mark_moved(Address::Slot(slot as u32));
         }
         self.drop_value(value, span)
     }

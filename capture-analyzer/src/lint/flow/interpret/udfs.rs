@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::interpreter::Interpreter;
 use crate::lint::flow::state::{Access, Kind, Origin, PartId, Projection, UdfValue, Value};
-use crate::lint::flow::trace::{Effects, Shipment, Udf};
+use crate::lint::flow::trace::{CapturedValue, Effects, Udf};
 use crate::lint::source::Span;
 use crate::lint::syntax::{self, Capture, Closure, Expr, Jump, Local, Pattern};
 
@@ -23,14 +23,14 @@ impl<'a> Interpreter<'a> {
         });
         let captures: Vec<_> = values.into_iter().zip(parts).collect();
         let describe = |(capture, (value, part)): (&'a Capture, &(Value<'a>, PartId))| {
-            self.shipment(capture, value, *part)
+            self.captured(capture, value, *part)
         };
-        let shipments = udf.captures.iter().zip(&captures).map(describe).collect();
+        let captured_values = udf.captures.iter().zip(&captures).map(describe).collect();
         let definition = self.record_udf(
             udf.name.as_deref(),
             closure.head,
             Some(&closure.body),
-            shipments,
+            captured_values,
             effects,
         );
         let is_tracked = captures.iter().any(|(value, _)| value.is_tracked())
@@ -120,16 +120,21 @@ impl<'a> Interpreter<'a> {
         mem::replace(&mut self.state.worker, outer).unwrap_or_default()
     }
 
-    fn shipment(&mut self, capture: &'a Capture, value: &Value<'a>, id: PartId) -> Shipment<'a> {
+    fn captured(
+        &mut self,
+        capture: &'a Capture,
+        value: &Value<'a>,
+        id: PartId,
+    ) -> CapturedValue<'a> {
         let part = &mut self.state.parts[id];
         // The capture analysis saw a use that this run did not, such as one in a local macro.
         part.is_read |=
             !capture.is_from_shared_scope && part.children.is_empty() && part.receiver.is_none();
         let receiver = part.receiver;
 
-        let pieces =
-            self.state.contents(value, Some(id)).pieces.into_iter().map(|it| it.1).collect();
-        Shipment { capture, pieces, bytes: self.state.least_bytes(value), receiver }
+        let components =
+            self.state.contents(value, Some(id)).components.into_iter().map(|it| it.1).collect();
+        CapturedValue { capture, components, bytes: self.state.least_bytes(value), receiver }
     }
 
     fn record_udf(
@@ -137,7 +142,7 @@ impl<'a> Interpreter<'a> {
         name: Option<&'a str>,
         head: Span,
         body: Option<&'a Expr>,
-        shipments: Vec<Shipment<'a>>,
+        captured_values: Vec<CapturedValue<'a>>,
         effects: Effects<'a>,
     ) -> Rc<Udf<'a>> {
         let function = self.state.frame.id;
@@ -146,7 +151,7 @@ impl<'a> Interpreter<'a> {
             defined: self.state.event(head),
             function,
             body,
-            shipments,
+            captured_values,
             effects,
         });
         self.state.trace.udfs.push(Rc::clone(&udf));

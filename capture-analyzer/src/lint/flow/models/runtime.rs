@@ -9,21 +9,21 @@ use crate::lint::semantic::{CollectionKind, Type};
 
 /// Every way to run or serialize a UDF: the type and the method, the position of the UDF among the
 /// arguments, and what is done with it. A test compares this with the runtime's public methods.
-const RUNS: [(&str, &str, usize, Way); 10] = [
-    ("Context", "map", 1, Way::Map),
-    ("Context", "stream", 1, Way::Stream),
-    ("Context", "job", 1, Way::Job),
-    ("Context", "column", 1, Way::Query),
-    ("Context", "register", 2, Way::Query),
-    ("Job", "map", 0, Way::Map),
-    ("Job", "stream", 0, Way::Stream),
-    ("Udf", "call", 0, Way::Call),
-    ("Udf", "to_bytes", 0, Way::Serialize),
-    ("Udf", "manifest", 0, Way::Serialize),
+const RUNS: [(&str, &str, usize, Submission); 10] = [
+    ("Context", "map", 1, Submission::Map),
+    ("Context", "stream", 1, Submission::Stream),
+    ("Context", "job", 1, Submission::Job),
+    ("Context", "column", 1, Submission::Query),
+    ("Context", "register", 2, Submission::Query),
+    ("Job", "map", 0, Submission::Map),
+    ("Job", "stream", 0, Submission::Stream),
+    ("Udf", "call", 0, Submission::Call),
+    ("Udf", "to_bytes", 0, Submission::Serialize),
+    ("Udf", "manifest", 0, Submission::Serialize),
 ];
 
 #[derive(Clone, Copy)]
-enum Way {
+enum Submission {
     /// It is sent to workers with the rows that follow it, now or as the results are read.
     Map,
     Stream,
@@ -87,7 +87,8 @@ pub fn method<'a>(
         _ if it.state.broadcasts_of(receiver).is_empty() => ("Udf", Value::default()),
         _ => return Ok(broadcast_method(it, call, receiver)),
     };
-    if let Some((.., position, way)) = RUNS.iter().find(|run| (run.0, run.1) == (owner, call.name))
+    if let Some((.., position, submission)) =
+        RUNS.iter().find(|run| (run.0, run.1) == (owner, call.name))
     {
         let udf = if let Kind::Job(job) = &receiver.kind {
             job[1].clone()
@@ -95,7 +96,7 @@ pub fn method<'a>(
             call.argument(*position)
         };
         let udf = it.coerce(udf, &Type::Udf, call.span)?;
-        return run(it, call, *way, [context, udf], call.argument(position + 1)).map(Some);
+        return run(it, call, *submission, [context, udf], call.argument(position + 1)).map(Some);
     }
     Ok(Some(match (owner, call.name) {
         ("Context", "broadcast") => {
@@ -111,7 +112,7 @@ pub fn method<'a>(
 fn run<'a>(
     it: &mut Interpreter<'a>,
     call: &Invocation<'a>,
-    way: Way,
+    submission: Submission,
     job: [Value<'a>; 2],
     rows: Value<'a>,
 ) -> Step<Value<'a>> {
@@ -119,29 +120,29 @@ fn run<'a>(
     let shipped =
         Run::Shipped { in_process: matches!(context.kind, Kind::Context { in_process: true }) };
     let symbol = it.state.logic.new_input();
-    let result = match way {
-        Way::Job => return Ok(Value::new(Kind::Job(Rc::new(job)), symbol)),
-        Way::Call => {
+    let result = match submission {
+        Submission::Job => return Ok(Value::new(Kind::Job(Rc::new(job)), symbol)),
+        Submission::Call => {
             it.state.note_opened(udf);
             it.state.run_udf(udf, Run::Called, span);
             return Ok(Value::unknown(symbol));
         }
-        Way::Serialize => {
+        Submission::Serialize => {
             it.state.run_udf(udf, Run::Serialized, span);
             if call.name == "to_bytes" {
                 return Ok(serialized(it, udf));
             }
             Value::unknown(symbol)
         }
-        Way::Query => {
+        Submission::Query => {
             it.state.run_udf(udf, shipped, span);
             Value::unknown(symbol)
         }
-        Way::Stream => {
+        Submission::Stream => {
             it.state.run_udf(udf, shipped, span);
             super::iterators::adapted(it, rows, Adaptor::Job(udf.clone()))
         }
-        Way::Map => {
+        Submission::Map => {
             it.state.run_udf(udf, shipped, span);
             let length = rows.length();
             if rows.is_tracked() {

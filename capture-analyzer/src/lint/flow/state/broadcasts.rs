@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::machine::{Broadcast, Creation, State, UnorderedUse};
-use super::value::{Access, BroadcastId, Kind, Mode, Occurrence, Origin, Place, Value};
+use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, Value};
 use super::{Fork, Symbol, Truth};
 use crate::lint::flow::trace::{
-    Escape, EscapeCause, LateUse, PieceKind, StaleRead, Usage, ValueCall, Write,
+    ComponentKind, Escape, EscapeCause, LateUse, StaleRead, Usage, ValueCall, Write,
 };
 use crate::lint::source::Span;
 
@@ -66,7 +66,7 @@ impl<'a> State<'a> {
         let id = self.new_broadcast(Some(made), value.clone().with_origin(Origin::Other));
         self.broadcasts.all[id].original = Some(clone.map_or(self.site(written), |it| it.1));
         // A cell behind an `Arc` is serialized as the value that it has now.
-        let cells = cells.into_iter().map(|slot| Place::Slot(slot as u32));
+        let cells = cells.into_iter().map(|slot| Address::Slot(slot as u32));
         for place in clone.map(|it| it.0).into_iter().chain(cells) {
             let (slot, _) = self.route(place);
             self.broadcasts.snapshots.entry(slot).or_default().push((place, id));
@@ -210,20 +210,23 @@ impl<'a> State<'a> {
         for (chosen, value) in self.alternatives(udf) {
             let Kind::Udf(Some(udf)) = &self.dereference(value).kind else { continue };
             let definition = &udf.definition;
-            for (shipment, (capture, part)) in udf.captures.iter().enumerate() {
+            for (captured, (capture, part)) in udf.captures.iter().enumerate() {
                 let found = if capture.is_tracked() {
-                    self.contents(capture, Some(*part)).pieces
+                    self.contents(capture, Some(*part)).components
                 } else {
                     Vec::new()
                 };
-                for (condition, piece) in found {
-                    let PieceKind::Handle { broadcast, is_opened } = piece.kind else { continue };
+                for (condition, component) in found {
+                    let ComponentKind::Handle { broadcast, is_opened } = component.kind else {
+                        continue;
+                    };
                     let condition = self.logic.and(chosen, condition);
                     if is_opened && run != Run::Serialized {
                         self.check_current(broadcast, condition, span);
                     }
                     if is_opened || run != Run::Called {
-                        let usage = Usage::Carried { udf: Rc::clone(definition), shipment, piece };
+                        let usage =
+                            Usage::Carried { udf: Rc::clone(definition), captured, component };
                         uses.push((condition, broadcast, usage));
                     }
                 }
@@ -237,7 +240,9 @@ impl<'a> State<'a> {
             }
         }
         // One that is read cannot be fixed by a narrower capture, so it comes first.
-        uses.sort_by_key(|it| !matches!(&it.2, Usage::Carried { piece, .. } if piece.is_read));
+        uses.sort_by_key(
+            |it| !matches!(&it.2, Usage::Carried { component, .. } if component.is_read),
+        );
         self.check_uses(uses, span);
     }
 
@@ -246,12 +251,14 @@ impl<'a> State<'a> {
         if !value.is_tracked() || !self.broadcasts.uses_runtime {
             return Vec::new();
         }
-        let handle = |(condition, piece): (Truth, crate::lint::flow::trace::Piece)| match piece.kind
-        {
-            PieceKind::Handle { broadcast, .. } => Some((condition, broadcast)),
-            _ => None,
-        };
-        self.contents(value, None).pieces.into_iter().filter_map(handle).collect()
+        let handle =
+            |(condition, component): (Truth, crate::lint::flow::trace::Component)| match component
+                .kind
+            {
+                ComponentKind::Handle { broadcast, .. } => Some((condition, broadcast)),
+                _ => None,
+            };
+        self.contents(value, None).components.into_iter().filter_map(handle).collect()
     }
 
     pub fn holds_destroyed(&mut self, value: &Value<'a>) -> bool {
@@ -277,7 +284,7 @@ impl<'a> State<'a> {
     }
 
     /// `changed` has changed, so the broadcasts of its clones have an old value.
-    pub(super) fn outdate_snapshots(&mut self, changed: Place, span: Span) {
+    pub(super) fn outdate_snapshots(&mut self, changed: Address, span: Span) {
         if self.broadcasts.snapshots.is_empty() || self.worker.is_some() {
             return;
         }

@@ -6,7 +6,7 @@ use super::clock::{Clock, Timestamp};
 use super::journal::{Journal, Slot};
 use super::logic::{Logic, Symbol, Truth};
 use super::parts::Parts;
-use super::value::{BroadcastId, Frame, Origin, Place, Projection, Value};
+use super::value::{Address, BroadcastId, Frame, Origin, Projection, Value};
 use crate::lint::flow::trace::{Action, Effects, Event, Trace, Usage, ValueCall};
 use crate::lint::semantic::{Id, Model, Owner};
 use crate::lint::source::{Site, Span};
@@ -34,7 +34,7 @@ pub struct State<'a> {
 #[derive(Default)]
 pub struct Memory<'a> {
     pub slots: Journal<Value<'a>>,
-    pub(super) projections: Vec<(Place, Projection<'a>)>,
+    pub(super) projections: Vec<(Address, Projection<'a>)>,
     /// The statics that have been met. One that unknown code may have changed has no slot.
     pub(super) statics: Vec<(Id, Option<Slot>)>,
     pub(super) item_count: u32,
@@ -51,9 +51,9 @@ pub struct Broadcasts<'a> {
     pub loop_depth: usize,
     pub(super) value_calls: Vec<ValueCall>,
     /// The places that were cloned, as they were written.
-    pub(super) clones: Vec<(Place, Site)>,
+    pub(super) clones: Vec<(Address, Site)>,
     /// For each slot, its parts whose clones were broadcast.
-    pub(super) snapshots: HashMap<Slot, Vec<(Place, BroadcastId)>>,
+    pub(super) snapshots: HashMap<Slot, Vec<(Address, BroadcastId)>>,
     /// Uses on other threads that nothing is known to have waited for.
     pub(super) unordered_uses: Vec<UnorderedUse<'a>>,
     /// The statics that jobs have changed on their workers: the UDF, and the change.

@@ -6,7 +6,7 @@ use super::journal::Slot;
 use super::machine::State;
 use super::parts::{BROADCAST_VALUE, CELL_CONTENTS, ITEM};
 use super::value::{
-    Access, Collection, Kind, MAX_PARTS, Mode, Optional, Origin, Place, Projection, Role, Value,
+    Access, Address, Collection, Kind, MAX_PARTS, Mode, Optional, Origin, Projection, Role, Value,
 };
 use super::{Symbol, Truth};
 use crate::lint::flow::trace::{Action, LostWrite, Mutation, SkippedRead, Write, spell};
@@ -130,7 +130,7 @@ impl<'a> State<'a> {
     pub fn access_inside(&mut self, whole: Access, projection: Projection<'a>) -> Access {
         let place = whole.place.map(|place| {
             self.memory.projections.push((place, projection));
-            Place::Projection(self.memory.projections.len() as u32 - 1)
+            Address::Projection(self.memory.projections.len() as u32 - 1)
         });
         Access { place, ..whole }
     }
@@ -215,7 +215,7 @@ impl<'a> State<'a> {
         value
     }
 
-    pub fn mark_moved(&mut self, place: Place) {
+    pub fn mark_moved(&mut self, place: Address) {
         let moved = Access { mode: Mode::Moved, ..Access::default() };
         let value = self.read(place).with_access(moved);
         self.store(place, value);
@@ -271,10 +271,10 @@ impl<'a> State<'a> {
     }
 
     /// Changes what the lint knows of a place, where the program need not have changed it.
-    pub fn store(&mut self, place: Place, new: Value<'a>) {
+    pub fn store(&mut self, place: Address, new: Value<'a>) {
         match place {
-            Place::Slot(slot) => self.memory.slots.set(slot as Slot, new),
-            Place::Projection(index) => {
+            Address::Slot(slot) => self.memory.slots.set(slot as Slot, new),
+            Address::Projection(index) => {
                 let (parent, projection) = self.memory.projections[index as usize];
                 let whole = self.read(parent);
                 let whole = self.with_part(&whole, projection, &new);
@@ -364,10 +364,10 @@ impl<'a> State<'a> {
         self.memory.statics.iter_mut().for_each(|(_, slot)| *slot = None);
     }
 
-    pub fn read(&mut self, place: Place) -> Value<'a> {
+    pub fn read(&mut self, place: Address) -> Value<'a> {
         match place {
-            Place::Slot(slot) => self.memory.slots.get(slot as Slot).clone(),
-            Place::Projection(index) => {
+            Address::Slot(slot) => self.memory.slots.get(slot as Slot).clone(),
+            Address::Projection(index) => {
                 let (parent, projection) = self.memory.projections[index as usize];
                 let whole = self.read(parent);
                 let mut parts = Vec::new();
@@ -380,14 +380,14 @@ impl<'a> State<'a> {
     }
 
     /// The slot that `place` lies in, and the way down from it.
-    pub(super) fn route(&self, mut place: Place) -> (Slot, Vec<Projection<'a>>) {
+    pub(super) fn route(&self, mut place: Address) -> (Slot, Vec<Projection<'a>>) {
         let mut projections = Vec::new();
         loop {
             match place {
-                Place::Slot(slot) => {
+                Address::Slot(slot) => {
                     return (slot as Slot, projections.into_iter().rev().collect());
                 }
-                Place::Projection(index) => {
+                Address::Projection(index) => {
                     let (parent, projection) = self.memory.projections[index as usize];
                     projections.push(projection);
                     place = parent;

@@ -4,21 +4,21 @@ use super::machine::State;
 use super::parts::{BROADCAST_VALUE, CELL_CONTENTS, ITEM, PartId};
 use super::value::{Collection, Kind, MAX_PARTS, Origin, Record, Slot, Value};
 use super::{Symbol, Truth};
-use crate::lint::flow::trace::{Piece, PieceKind};
+use crate::lint::flow::trace::{Component, ComponentKind};
 use crate::lint::semantic::{CollectionKind, Id, Type};
 use crate::lint::syntax::{Field, Name, TypeKind};
 
 /// An array that is no longer than this is a small value, like a point.
 const LONGEST_SMALL_ARRAY: u64 = 32;
 
-/// How many pieces of one capture are kept. A chain of UDFs can carry any number.
-const MAX_PIECES: usize = 64;
+/// How many components of one capture are kept. A chain of UDFs can carry any number.
+const MAX_COMPONENTS: usize = 64;
 
 /// What a search has found.
 #[derive(Default)]
 pub struct Contents<'a> {
     /// Each with the condition under which it is there.
-    pub pieces: Vec<(Truth, Piece<'a>)>,
+    pub components: Vec<(Truth, Component<'a>)>,
     /// The slots of the cells in it.
     pub cells: Vec<Slot>,
     fields: Vec<&'a str>,
@@ -43,16 +43,16 @@ struct Route {
 }
 
 impl<'a> Contents<'a> {
-    fn add(&mut self, mut kind: PieceKind, route: Route) {
+    fn add(&mut self, mut kind: ComponentKind, route: Route) {
         let (length, is_read, is_called) = route.udf.unwrap_or((self.fields.len(), true, true));
         match &mut kind {
-            PieceKind::Handle { is_opened, .. } => *is_opened &= is_called,
+            ComponentKind::Handle { is_opened, .. } => *is_opened &= is_called,
             _ if route.is_in_broadcast || route.udf.is_some() => return,
             _ => {}
         }
         let (fields, is_in_udf) = (self.fields[..length].to_vec(), route.udf.is_some());
-        let piece = Piece { fields, kind, is_read: is_read && route.is_read, is_in_udf };
-        self.pieces.push((route.condition, piece));
+        let component = Component { fields, kind, is_read: is_read && route.is_read, is_in_udf };
+        self.components.push((route.condition, component));
     }
 }
 
@@ -79,7 +79,7 @@ impl<'a> State<'a> {
 
     fn search(&mut self, value: &Value<'a>, mut route: Route, found: &mut Contents<'a>) {
         found.visited += 1;
-        if found.visited > MAX_PARTS || found.pieces.len() >= MAX_PIECES {
+        if found.visited > MAX_PARTS || found.components.len() >= MAX_COMPONENTS {
             return;
         }
         let part = route.part.map(|part| &self.parts[part]);
@@ -95,18 +95,20 @@ impl<'a> State<'a> {
                     | Kind::Udf(_)
             )
         {
-            found
-                .add(PieceKind::BroadcastValue(self.broadcasts.value_calls[index as usize]), route);
+            found.add(
+                ComponentKind::BroadcastValue(self.broadcasts.value_calls[index as usize]),
+                route,
+            );
         }
         match &value.kind {
-            Kind::Context { .. } => found.add(PieceKind::Resource("Context"), route),
-            Kind::Task(_) => found.add(PieceKind::Resource("JoinHandle"), route),
+            Kind::Context { .. } => found.add(ComponentKind::Resource("Context"), route),
+            Kind::Task(_) => found.add(ComponentKind::Resource("JoinHandle"), route),
             Kind::Resource(name) | Kind::Channel(name, _) => {
-                found.add(PieceKind::Resource(name), route)
+                found.add(ComponentKind::Resource(name), route)
             }
-            Kind::Broadcast(_) if route.is_typical => found.add(PieceKind::SomeHandle, route),
+            Kind::Broadcast(_) if route.is_typical => found.add(ComponentKind::SomeHandle, route),
             Kind::Broadcast(broadcast) => {
-                found.add(PieceKind::Handle { broadcast: *broadcast, is_opened }, route);
+                found.add(ComponentKind::Handle { broadcast: *broadcast, is_opened }, route);
                 let contents = self.broadcasts.all[*broadcast].contents.clone();
                 if contents.is_tracked() {
                     // Opening a handle does not read all that is in it.
@@ -165,7 +167,7 @@ impl<'a> State<'a> {
         if collection.kind != CollectionKind::Array
             || collection.length().is_none_or(|length| length > LONGEST_SMALL_ARRAY)
         {
-            found.add(PieceKind::Collection, route);
+            found.add(ComponentKind::Collection, route);
         }
         let mut followed =
             collection.items.iter().filter(|item| item.value.is_tracked()).peekable();
@@ -213,7 +215,7 @@ impl<'a> State<'a> {
                     field.is_borrowed && self.model.type_item(id).derives_deserialize
                 }) {
                     found.fields.push(name);
-                    found.add(PieceKind::Borrow, route);
+                    found.add(ComponentKind::Borrow, route);
                     found.fields.pop();
                 }
                 self.search_inside(name, field, route, found);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::machine::State;
 use super::value::{
-    Access, Collection, Kind, Mode, Optional, POSITIONS, Projection, Record, Summary, Value,
+    Access, Collection, Flags, Kind, Mode, Optional, POSITIONS, Projection, Record, Value,
 };
 use super::{Symbol, Truth};
 use crate::lint::semantic::{CellKind, CollectionKind, Id, Owner, Type};
@@ -34,7 +34,7 @@ impl<'a> State<'a> {
                 ty: ty.clone(),
                 variant: None,
                 fields: OnceCell::new(),
-                summary: Summary::tracked(true),
+                flags: Flags::tracked(true),
             })),
             Type::Collection(kind, element, length) => {
                 let mut collection = Collection::unknown(*kind, Type::clone(element), *length);

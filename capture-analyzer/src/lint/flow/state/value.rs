@@ -113,7 +113,7 @@ pub enum Origin {
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Access {
     pub mode: Mode,
-    pub place: Option<Place>,
+    pub place: Option<Address>,
     pub is_mutable: bool,
 }
 
@@ -133,7 +133,7 @@ pub enum Mode {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Place {
+pub enum Address {
     Slot(u32),
     /// A part of another place, with its index in `State::projections`.
     Projection(u32),
@@ -154,7 +154,7 @@ pub struct Record<'a> {
     pub variant: Option<&'a str>,
     /// The fields of a value that is known by its type are made when they are first needed.
     pub fields: OnceCell<Vec<(&'a str, Value<'a>)>>,
-    pub(super) summary: Summary,
+    pub(super) flags: Flags,
 }
 
 /// An `Option` or a `Result`.
@@ -190,7 +190,7 @@ pub struct Collection<'a> {
     /// No two items are equal, or have equal keys, as when they come from a range.
     pub has_distinct_items: bool,
     /// [`Collection::into_value`] keeps it true.
-    pub summary: Summary,
+    pub flags: Flags,
 }
 
 #[derive(Clone)]
@@ -266,7 +266,7 @@ pub enum Callee<'a> {
 
 pub struct UdfValue<'a> {
     pub definition: Rc<Udf<'a>>,
-    /// What it holds, in the order of the definition's shipments.
+    /// What it holds, in the order of the definition's captured_values.
     pub captures: Vec<(Value<'a>, PartId)>,
     pub is_tracked: bool,
 }
@@ -280,7 +280,7 @@ pub struct Occurrence {
 
 /// What is somewhere inside a value.
 #[derive(Clone, Copy, Default)]
-pub struct Summary {
+pub struct Flags {
     /// A handle, or something that could lead to one.
     pub is_tracked: bool,
     /// A `Drop` or a reference count, or something that could hold one.
@@ -343,11 +343,11 @@ impl<'a> Value<'a> {
         fields: Vec<(&'a str, Self)>,
         has_drop: bool,
     ) -> Self {
-        let mut summary = Summary::of(fields.iter().map(|(_, field)| field));
-        summary.needs_drop |= has_drop;
+        let mut flags = Flags::of(fields.iter().map(|(_, field)| field));
+        flags.needs_drop |= has_drop;
         let add = |symbol, (_, field): &(_, Self)| Symbol::of((), &[symbol, field.symbol]);
         let symbol = fields.iter().fold(Symbol::of(variant, &[]), add);
-        let record = Record { ty, variant, fields: fields.into(), summary };
+        let record = Record { ty, variant, fields: fields.into(), flags };
         Value::new(Kind::Record(Rc::new(record)), symbol)
     }
 
@@ -442,22 +442,22 @@ impl<'a> Value<'a> {
     }
 
     pub fn is_tracked(&self) -> bool {
-        self.summary().is_tracked
+        self.flags().is_tracked
     }
 
     pub fn needs_drop(&self) -> bool {
-        self.summary().needs_drop
+        self.flags().needs_drop
     }
 
-    fn summary(&self) -> Summary {
-        let summary = match &self.kind {
-            Kind::Record(record) => record.summary,
-            Kind::Collection(collection) => collection.summary,
-            Kind::Optional(optional) => optional.inner.summary(),
-            Kind::Choice(choices) => Summary::of(choices.iter().map(|(_, value)| value)),
-            Kind::Udf(udf) => Summary::tracked(udf.as_ref().is_some_and(|udf| udf.is_tracked)),
+    fn flags(&self) -> Flags {
+        let flags = match &self.kind {
+            Kind::Record(record) => record.flags,
+            Kind::Collection(collection) => collection.flags,
+            Kind::Optional(optional) => optional.inner.flags(),
+            Kind::Choice(choices) => Flags::of(choices.iter().map(|(_, value)| value)),
+            Kind::Udf(udf) => Flags::tracked(udf.as_ref().is_some_and(|udf| udf.is_tracked)),
             Kind::Cell(..) | Kind::Pointer(_) | Kind::Closure(_) | Kind::Future(_) => {
-                Summary { is_tracked: true, needs_drop: true }
+                Flags { is_tracked: true, needs_drop: true }
             }
             Kind::Broadcast(_)
             | Kind::Job(_)
@@ -468,13 +468,12 @@ impl<'a> Value<'a> {
             | Kind::Channel(..)
             | Kind::Task(_)
             | Kind::Function(_)
-            | Kind::Happened(_) => Summary::tracked(true),
-            _ => Summary::default(),
+            | Kind::Happened(_) => Flags::tracked(true),
+            _ => Flags::default(),
         };
-        Summary {
-            is_tracked: summary.is_tracked || self.access.is_mutable_reference(),
-            needs_drop: summary.needs_drop
-                && matches!(self.access.mode, Mode::Owned | Mode::InPlace),
+        Flags {
+            is_tracked: flags.is_tracked || self.access.is_mutable_reference(),
+            needs_drop: flags.needs_drop && matches!(self.access.mode, Mode::Owned | Mode::InPlace),
         }
     }
 }
@@ -507,7 +506,7 @@ impl Adaptor<'_> {
 
 impl Access {
     pub fn new(mode: Mode, slot: Slot, is_mutable: bool) -> Access {
-        Access { mode, place: Some(Place::Slot(slot as u32)), is_mutable }
+        Access { mode, place: Some(Address::Slot(slot as u32)), is_mutable }
     }
 
     pub fn is_mutable_reference(self) -> bool {
@@ -515,13 +514,13 @@ impl Access {
     }
 }
 
-impl Summary {
-    pub(super) fn tracked(is_tracked: bool) -> Summary {
-        Summary { is_tracked, needs_drop: false }
+impl Flags {
+    pub(super) fn tracked(is_tracked: bool) -> Flags {
+        Flags { is_tracked, needs_drop: false }
     }
 
-    fn of<'v, 'a: 'v>(values: impl Iterator<Item = &'v Value<'a>>) -> Summary {
-        values.map(Value::summary).fold(Summary::default(), |all, one| Summary {
+    fn of<'v, 'a: 'v>(values: impl Iterator<Item = &'v Value<'a>>) -> Flags {
+        values.map(Value::flags).fold(Flags::default(), |all, one| Flags {
             is_tracked: all.is_tracked || one.is_tracked,
             needs_drop: all.needs_drop || one.needs_drop,
         })
@@ -543,12 +542,12 @@ impl<'a> Collection<'a> {
             known_length,
             item_bytes: 0,
             has_distinct_items: false,
-            summary: Summary::default(),
+            flags: Flags::default(),
         }
     }
 
     pub fn into_value(mut self, symbol: Symbol) -> Value<'a> {
-        self.summary = Summary::of(self.items.iter().map(|item| &item.value));
+        self.flags = Flags::of(self.items.iter().map(|item| &item.value));
         Value::new(Kind::Collection(Rc::new(self)), symbol)
     }
 
