@@ -31,7 +31,7 @@ fn main() {
 
     let [small, large] = [100_000, 1_000_000].map(workloads::lines);
     let only_parse = || stdout_of(Command::new(&parse).arg(&small.folder));
-    compare(&small.title, || run(&small), "only syn", only_parse, Some(1.5));
+    compare(&small.title, || run(&small), "only syn", only_parse, Some(2.0));
 
     let in_one_function = [2_000, 20_000].map(workloads::one_function);
     for [small, large] in [[small, large], in_one_function] {

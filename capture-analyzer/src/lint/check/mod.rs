@@ -1,19 +1,19 @@
 //! One pass of the lint: from selected files to the findings that are reported.
 
 mod code_levels;
+mod passes;
 
 use foldhash::HashMap;
 
 use crate::lint::levels::{self, Level, Levels};
 use crate::lint::load::{Overlay, load};
 use crate::lint::rules::Finding;
-use crate::lint::rules::{self, Check, Checker, Program, RULES};
-use crate::lint::semantic::{Id, Model};
+use crate::lint::rules::{self, Checker, RULES};
+use crate::lint::semantic::Model;
 use crate::lint::source::{FileId, Site};
 use crate::lint::support::problem::Problem;
-use crate::lint::support::threads;
+use crate::lint::syntax;
 use crate::lint::workspace::{Selection, Workspace};
-use crate::lint::{flow, syntax};
 use code_levels::CodeLevels;
 
 pub struct Report {
@@ -47,7 +47,7 @@ pub fn run(
         })
     };
     let is_selected = |file: FileId| model.files[file].is_selected;
-    let mut findings: Vec<(Level, Finding)> = (find(checker).into_iter())
+    let mut findings: Vec<(Level, Finding)> = (passes::find(checker).into_iter())
         .filter(|finding| is_selected(finding.primary.site.file))
         .map(|it| Finding {
             fix: it.fix.filter(|fix| fix.by_file().all(|it| is_selected(it.0))),
@@ -65,29 +65,6 @@ pub fn run(
     // A function that is run by itself and for each of its callers shows its faults each time.
     findings.dedup_by_key(|(_, finding)| key(finding));
     Report { model, findings, problems }
-}
-
-fn find(checker: Checker) -> Vec<Finding> {
-    let functions: Vec<Id> = checker.model.functions().collect();
-    let results = threads::map(&functions, |id| {
-        let trace = flow::trace(checker.model, *id);
-        let mut findings = Vec::new();
-        for rule in RULES {
-            if let Check::Function(check) | Check::Both(check, _) = rule.check {
-                check(checker, &trace, &mut findings);
-            }
-        }
-        (findings, rules::Summary::of(trace))
-    });
-    let (findings, summaries): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-    let mut findings: Vec<Finding> = findings.into_iter().flatten().collect();
-    let program = Program::new(checker.model, functions.into_iter().zip(summaries));
-    for rule in RULES {
-        if let Check::Program(check) | Check::Both(_, check) = rule.check {
-            check(checker, &program, &mut findings);
-        }
-    }
-    findings
 }
 
 /// Of the findings about one capture, keeps those of the rule that comes first in [`RULES`]. A

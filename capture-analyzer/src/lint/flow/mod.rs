@@ -40,6 +40,6 @@ use crate::lint::semantic::{Id, Model};
 pub use trace::*;
 
 /// Runs a function whose arguments are known only by their types.
-pub fn trace(model: &Model, function: Id) -> Trace<'_> {
-    interpret::Interpreter::new(model, function, &models::Libraries).run()
+pub fn trace(model: &Model, function: Id, depth: Depth) -> Trace<'_> {
+    interpret::Interpreter::new(model, function, depth, &models::Libraries).run()
 }

@@ -1,12 +1,12 @@
 //! The interpreter as a whole, on functions that are given as text.
 
-use super::{EscapeCause, trace};
+use super::{Depth, EscapeCause, trace};
 use crate::lint::semantic::Model;
 
 /// The text of each use after `destroy` in a function with this body.
 fn late_uses(body: &str) -> Vec<String> {
     let model = model_of(body);
-    let trace = trace(&model, model.function_named("f"));
+    let trace = trace(&model, model.function_named("f"), Depth::Full);
     let text = |late: &super::LateUse| model.source(0).slice(late.used.site.span).to_owned();
     trace.late_uses.iter().map(text).collect()
 }
@@ -39,6 +39,6 @@ fn unknown_code_may_change_what_it_is_lent() {
     let body = "let mut slot = Some(t.clone()); t.destroy()?; other::refresh(&mut slot); slot.unwrap().value();";
     assert!(late_uses(body).is_empty());
     let model = model_of(body);
-    let escapes = trace(&model, model.function_named("f")).escapes;
+    let escapes = trace(&model, model.function_named("f"), Depth::Full).escapes;
     assert!(escapes.len() == 1 && escapes[0].cause == EscapeCause::UnknownCode);
 }

@@ -7,6 +7,15 @@ use crate::lint::semantic::Id;
 use crate::lint::source::Site;
 use crate::lint::syntax::{Capture, Expr, Field};
 
+/// How closely a function is followed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Depth {
+    /// Each branch is run once, and no call is followed. That is enough to list its actions, and to
+    /// tell whether it has anything to do with the runtime.
+    Shallow,
+    Full,
+}
+
 #[derive(Default)]
 pub struct Trace<'a> {
     pub udfs: Vec<Rc<Udf<'a>>>,
@@ -18,6 +27,8 @@ pub struct Trace<'a> {
     pub escapes: Vec<Escape>,
     /// What the function does that bears on the whole program, in order.
     pub actions: Vec<Action<'a>>,
+    /// It has met a context, a broadcast or a UDF.
+    pub uses_runtime: bool,
 }
 
 /// Something that happens at one site, in one chain of calls.

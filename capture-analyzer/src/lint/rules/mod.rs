@@ -22,7 +22,7 @@ mod wide_capture;
 use crate::lint::levels::RuleNames;
 use crate::lint::support::problem::{Problem, Result};
 pub use finding::{Finding, Label};
-pub use program::{Program, Summary};
+pub use program::{Program, Summary, transitive_callers};
 pub use rule::{Check, Checker, Rule};
 
 /// Where several rules fit one capture, the earliest here is the one that is reported.

@@ -59,7 +59,7 @@ impl<'a> Summary<'a> {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(model: &'a Model, functions: impl Iterator<Item = (Id, Summary<'a>)>) -> Self {
+    pub fn new(model: &'a Model, functions: HashMap<Id, Summary<'a>>) -> Self {
         let mains = (0..model.files.len())
             .filter(|file| model.is_crate_root(Id { file: *file, index: 0 }))
             .filter_map(|file| {
@@ -68,14 +68,13 @@ impl<'a> Program<'a> {
                     _ => None,
                 }
             });
-        let mut program = Program {
-            functions: functions.collect(),
-            mains: mains.collect(),
-            initializers: HashSet::default(),
-            initializer_names: HashSet::default(),
-        };
-        program.find_initializers(model);
-        program
+        let initializes =
+            |summary: &Summary| summary.actions.iter().any(|it| matches!(it, Action::Initializes));
+        let direct =
+            functions.iter().filter(|(_, summary)| initializes(summary)).map(|(id, _)| *id);
+        let initializers = transitive_callers(model, &functions, direct.collect(), false);
+        let initializer_names = initializers.iter().map(|id| &*model.function(*id).name).collect();
+        Program { functions, mains: mains.collect(), initializers, initializer_names }
     }
 
     /// Whether the program has contexts, and the workers of all of them are threads of the driver.
@@ -127,30 +126,34 @@ impl<'a> Program<'a> {
         }
         actions
     }
+}
 
-    fn find_initializers(&mut self, model: &'a Model) {
-        let mut callers: HashMap<Result<Id, &'a str>, Vec<Id>> = HashMap::default();
-        let mut pending = Vec::new();
-        for (&function, summary) in &self.functions {
-            for action in &summary.actions {
-                match *action {
-                    Action::Initializes => pending.push(function),
-                    Action::Calls(callee) => callers.entry(Ok(callee)).or_default().push(function),
-                    Action::MayCall(name) => callers.entry(Err(name)).or_default().push(function),
-                    _ => {}
+/// `callees`, and the functions that may call one of them, however indirectly. A call of which only
+/// the name is known is taken to stay in its package if `is_local` says so.
+pub fn transitive_callers(
+    model: &Model,
+    functions: &HashMap<Id, Summary>,
+    callees: Vec<Id>,
+    is_local: bool,
+) -> HashSet<Id> {
+    let package = |function: Id| model.files[function.file].package.filter(|_| is_local);
+    let mut callers: HashMap<Result<Id, _>, Vec<Id>> = HashMap::default();
+    for (&function, summary) in functions.iter().filter(|_| !callees.is_empty()) {
+        for action in &summary.actions {
+            match *action {
+                Action::Calls(callee) => callers.entry(Ok(callee)).or_default().push(function),
+                Action::MayCall(name) => {
+                    callers.entry(Err((package(function), name))).or_default().push(function)
                 }
+                _ => {}
             }
         }
-        while let Some(function) = pending.pop() {
-            let name = &*model.function(function).name;
-            self.initializers.insert(function);
-            self.initializer_names.insert(name);
-            pending.extend(
-                [Ok(function), Err(name)]
-                    .iter()
-                    .filter_map(|callee| callers.remove(callee))
-                    .flatten(),
-            );
-        }
     }
+    let (mut found, mut pending) = (HashSet::default(), callees);
+    while let Some(function) = pending.pop() {
+        found.insert(function);
+        let keys = [Ok(function), Err((package(function), &*model.function(function).name))];
+        pending.extend(keys.iter().filter_map(|callee| callers.remove(callee)).flatten());
+    }
+    found
 }

@@ -6,8 +6,26 @@ use super::{CellKind, CollectionKind, Library, Type};
 use crate::lint::syntax::number_bytes;
 
 /// The types that belong to one process.
-const RESOURCES: &str = "File TcpStream TcpListener UdpSocket UnixStream UnixListener UnixDatagram \
-    Sender SyncSender Receiver UnboundedSender UnboundedReceiver JoinHandle Thread Child Stdin Stdout Stderr";
+const RESOURCES: [&str; 18] = [
+    "File",
+    "TcpStream",
+    "TcpListener",
+    "UdpSocket",
+    "UnixStream",
+    "UnixListener",
+    "UnixDatagram",
+    "Sender",
+    "SyncSender",
+    "Receiver",
+    "UnboundedSender",
+    "UnboundedReceiver",
+    "JoinHandle",
+    "Thread",
+    "Child",
+    "Stdin",
+    "Stdout",
+    "Stderr",
+];
 
 impl Library {
     pub(super) fn of_package(name: &str) -> Library {
@@ -89,7 +107,7 @@ pub fn standard_type(name: &str, arguments: &[Type]) -> Option<Type> {
         "Cell" => Type::Cell(CellKind::Plain, inner(0)),
         "AtomicBool" => Type::Cell(CellKind::Plain, Arc::new(Type::Bool)),
         _ if name.starts_with("Atomic") => Type::Cell(CellKind::Plain, Arc::new(Type::Number(1))),
-        _ => match RESOURCES.split_whitespace().find(|resource| *resource == name) {
+        _ => match RESOURCES.into_iter().find(|resource| *resource == name) {
             Some(resource) => Type::Resource(resource),
             None => Type::Number(number_bytes(name)?),
         },

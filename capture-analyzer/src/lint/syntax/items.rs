@@ -143,6 +143,7 @@ pub struct Function {
     pub size: usize,
     /// It has `#[udf(function)]`.
     pub is_udf: bool,
+    pub defines_udfs: bool,
     pub is_test: bool,
     pub is_async: bool,
     /// It or its `impl` has generic parameters, or it is `async` or `unsafe`.

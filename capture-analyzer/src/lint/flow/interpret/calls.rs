@@ -9,7 +9,7 @@ use crate::lint::flow::state::{
     Access, Callee, ClosureValue, Frame, Future, Kind, MAX_PARTS, Mode, Optional, Origin,
     POSITIONS, Role, Symbol, Value,
 };
-use crate::lint::flow::trace::{Action, Call, EscapeCause, Trace};
+use crate::lint::flow::trace::{Action, Call, Depth, EscapeCause, Trace};
 use crate::lint::semantic::{Id, Meaning, Owner, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
@@ -344,13 +344,16 @@ impl<'a> Interpreter<'a> {
         Ok(Value::new(Kind::Future(Rc::new(future)), self.state.logic.fresh(0)))
     }
 
-    /// Runs the body of a function, if that can matter and the budget allows.
+    /// Runs the body of a function, if the budget allows.
     pub(super) fn run_function(&mut self, id: Id, mut call: Invocation<'a>) -> Step<Value<'a>> {
         let (model, function) = (self.state.model, self.state.model.function(id));
         let output = function.output.as_ref().map(|(output, _)| model.type_of(id.file, output));
         let size = function.size + function.locals.len() + 1;
+        let is_static = |value: &Value| matches!(value.origin, Origin::Static { .. });
         let followed = match self.recursion(id, &call) {
-            _ if !self.is_worth_following(&call, output) && !ends_the_program(function) => None,
+            _ if self.state.depth == Depth::Shallow && !call.arguments.iter().any(is_static) => {
+                None
+            }
             Recursion::Repeated => Some(Ok(Value::default())),
             Recursion::TooDeep => None,
             recursion => {
@@ -543,34 +546,13 @@ impl<'a> Interpreter<'a> {
             return Recursion::Repeated;
         }
         // A walk over a tree of handles, or a few retries, end by themselves.
-        let limit =
-            if self.state.worker.is_none() && self.state.broadcasts.uses_runtime { 4 } else { 1 };
+        let limit = if self.state.runs_every_branch() { 1 } else { 4 };
         match open.count() {
             _ if !call.arguments.iter().any(Value::is_tracked) => Recursion::TooDeep,
             depth if depth < limit => Recursion::Shallow,
             depth if depth == limit => Recursion::Last,
             _ => Recursion::TooDeep,
         }
-    }
-
-    /// Every function is also run by itself, so a call matters only for what goes in or comes out.
-    fn is_worth_following(&self, call: &Invocation<'a>, mut output: Option<&Type>) -> bool {
-        while let Some(Type::Optional(inner)) = output {
-            output = Some(inner);
-        }
-        let is_plain = match output {
-            Some(Type::Tuple(parts)) => parts.is_empty(),
-            other => matches!(other, None | Some(Type::Never | Type::Number(_) | Type::Bool)),
-        };
-        let matters = |value: &Value| {
-            value.origin != Origin::Other
-                || value.is_tracked()
-                || matches!(value.kind, Kind::Record(_) | Kind::Collection(_) | Kind::Resource(_))
-        };
-        self.state.broadcasts.uses_runtime
-            || self.state.worker.is_some()
-            || !is_plain
-            || call.arguments.iter().any(matters)
     }
 
     fn follow(&mut self, id: Id, function: &'a Function, call: &Invocation<'a>) -> Step<Value<'a>> {
@@ -614,17 +596,6 @@ impl<'a> Interpreter<'a> {
         let is_present = self.state.logic.and(optional.is_present, succeeds);
         Value::from(Optional { is_present, ..Optional::clone(optional) }).with_origin(value.origin)
     }
-}
-
-/// Such a function need not say `-> !`.
-fn ends_the_program(function: &Function) -> bool {
-    let last = function.body.statements.last().and_then(|statement| statement.exprs().next());
-    last.is_some_and(|last| match &last.kind {
-        ExprKind::Call(callee, _) => {
-            matches!(&callee.kind, ExprKind::Path(it) if matches!(it.last(), "exit" | "abort"))
-        }
-        kind => matches!(kind, ExprKind::Panic(_)),
-    })
 }
 
 fn captured_arguments(call: &Invocation) -> impl Iterator<Item = (usize, u32)> {

@@ -123,7 +123,9 @@ impl<'a> Interpreter<'a> {
         let usage = assumes_success.then_some(ResultUse::Unwrapped);
         let value = self.with_result_use(inner, usage, |it| it.eval(inner))?;
         let (is_present, value) = self.open(value, span);
-        if assumes_success && self.state.decide(is_present) != Truth::FALSE {
+        if self.state.runs_every_branch()
+            || assumes_success && self.state.decide(is_present) != Truth::FALSE
+        {
             self.targets[exit.0].has_assumed |= is_present != Truth::TRUE;
             self.assume(is_present)?;
         } else if is_present != Truth::TRUE {
@@ -291,7 +293,7 @@ impl<'a> Interpreter<'a> {
     /// Goes on only where `truth` holds.
     fn assume(&mut self, truth: Truth) -> Step<()> {
         // A failure that nothing else looks at has no bearing on the other conditions.
-        if self.state.worker.is_none() && !self.state.logic.is_unexamined(truth) {
+        if !self.state.runs_every_branch() && !self.state.logic.is_unexamined(truth) {
             self.state.path = self.state.logic.and(self.state.path, truth);
         }
         if self.state.path == Truth::FALSE { Err(Diverged) } else { Ok(()) }
@@ -314,9 +316,9 @@ impl<'a> Interpreter<'a> {
         (self.state.is_present(&value), value)
     }
 
-    /// A worker runs every branch, since what a UDF reads must never be underestimated.
+    /// What is known of a condition that the program branches on.
     fn settle(&mut self, truth: Truth) -> Truth {
-        if self.state.worker.is_some() {
+        if self.state.runs_every_branch() {
             return self.state.logic.unknown(0);
         }
         let truth = self.state.decide(truth);

@@ -32,8 +32,7 @@ impl<'a> Interpreter<'a> {
         }
         self.budget.depth += 1;
         self.state.logic.pay_for_expression();
-        self.state.logic.is_coarse =
-            self.state.worker.is_some() || !self.state.broadcasts.uses_runtime;
+        self.state.logic.is_coarse = self.state.runs_every_branch();
         let value = match &expr.kind {
             ExprKind::Local(local) => Ok(self.state.variable(*local)),
             ExprKind::Field(base, name) => self.run_field(base, name, expr.span).map(|it| it.1),

@@ -5,14 +5,17 @@ use std::rc::Rc;
 use crate::lint::flow::state::{
     Clock, ClosureValue, Fork, Frame, Outcome, Slot, State, Truth, Value,
 };
+use crate::lint::flow::trace::Depth;
 use crate::lint::semantic::{Id, Meaning, Model, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{Block, Expr, ExprKind, Jump};
 
-/// How many expressions are run for one call, or for the later iterations of one loop, with all
-/// that is inside it. Code that has no context and no broadcast gets less.
-const BUDGET: usize = 20_000;
-const BUDGET_WITHOUT_RUNTIME: usize = 2000;
+/// How many steps one call may take, or the later iterations of one loop, with all that is inside
+/// it. A step is an expression, or a part of a value that is searched or joined.
+const BUDGET: usize = 40_000;
+/// When a function has spent this much in all, each further call in it gets only the smaller budget.
+const FUNCTION_BUDGET: usize = 3 * BUDGET;
+const SMALL_BUDGET: usize = 1000;
 const MAX_NESTING: usize = 48;
 
 pub struct Interpreter<'a> {
@@ -131,6 +134,7 @@ pub(super) struct Continuation<'a> {
 #[derive(Default)]
 pub(super) struct Budget {
     pub fuel: usize,
+    pub spent: usize,
     /// How many calls and later iterations are open.
     pub nesting: usize,
     /// How many expressions are open.
@@ -165,9 +169,14 @@ impl<'a> Invocation<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(model: &'a Model, function: Id, library: &'static dyn Library) -> Self {
+    pub fn new(
+        model: &'a Model,
+        function: Id,
+        depth: Depth,
+        library: &'static dyn Library,
+    ) -> Self {
         Interpreter {
-            state: State::new(model, function),
+            state: State::new(model, function, depth),
             library,
             targets: Vec::new(),
             variables: Vec::new(),
@@ -200,25 +209,21 @@ impl<'a> Interpreter<'a> {
     /// Starts a new budget, unless this is inside work that has one.
     pub(super) fn refuel(&mut self, size: usize) {
         if self.budget.nesting == 0 {
-            let budget =
-                if self.state.broadcasts.uses_runtime { BUDGET } else { BUDGET_WITHOUT_RUNTIME };
-            self.budget.fuel = budget + size;
+            self.budget.spent += std::mem::take(&mut self.state.steps);
+            self.budget.fuel =
+                size + if self.budget.spent < FUNCTION_BUDGET { BUDGET } else { SMALL_BUDGET };
         }
     }
 
     pub(super) fn spend<T>(&mut self, size: usize, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
         let budget = &mut self.budget;
+        let steps = std::mem::take(&mut self.state.steps);
+        (budget.fuel, budget.spent) = (budget.fuel.saturating_sub(steps), budget.spent + steps);
         budget.fuel = budget.fuel.checked_sub(size).filter(|_| budget.nesting < MAX_NESTING)?;
+        budget.spent += size;
         budget.nesting += 1;
         let result = work(self);
         self.budget.nesting -= 1;
         Some(result)
-    }
-
-    /// Raises the budget of the calls that are under way, when they first meet the runtime.
-    pub fn note_runtime(&mut self) {
-        if !std::mem::replace(&mut self.state.broadcasts.uses_runtime, true) {
-            self.budget.fuel += BUDGET - BUDGET_WITHOUT_RUNTIME;
-        }
     }
 }

@@ -181,7 +181,7 @@ impl<'a> Interpreter<'a> {
                 if let Some(consumed) = first {
                     if !self.run_known_items(source, consumed, pipeline, iterations, body)?
                         || collection.is_complete
-                            && (self.state.worker.is_none() || iterations.completed > 0)
+                            && (!self.state.runs_every_branch() || iterations.completed > 0)
                     {
                         return Ok(());
                     }
@@ -195,7 +195,8 @@ impl<'a> Interpreter<'a> {
             _ => None,
         };
         let length = length.zip(first).map(|(length, first)| length.saturating_sub(first as u64));
-        let (length, fork) = (length.filter(|_| self.state.worker.is_none()), self.state.fork());
+        let (length, fork) =
+            (length.filter(|_| !self.state.runs_every_branch()), self.state.fork());
         let is_first_assumed = length.is_none() && first == Some(0) && !notices_empty;
         let result = self.repeat(iterations, length, source.symbol.inputs, &mut |it, count| {
             let position = first.zip(count).map(|(first, count)| first + count);
@@ -254,9 +255,9 @@ impl<'a> Interpreter<'a> {
     ) -> Step<bool> {
         let Kind::Collection(collection) = &source.kind else { return Ok(true) };
         for item in collection.items.iter().skip(consumed) {
-            // A worker takes every branch, so only items of other types can show it anything new.
+            // Where every branch is run, only items of other types can show anything new.
             let is_repeated = iterations.completed > 0 && item.value.declared_type().is_none();
-            if self.state.worker.is_some() && is_repeated {
+            if self.state.runs_every_branch() && is_repeated {
                 continue;
             }
             let is_present = self.state.decide(item.is_present);
@@ -454,7 +455,7 @@ impl<'a> Interpreter<'a> {
                     self.state.widen_changes(iterations.last, inputs);
                 }
                 break;
-            } else if self.state.worker.is_some() {
+            } else if self.state.runs_every_branch() {
                 break;
             }
             position += 1;

@@ -10,8 +10,7 @@ use crate::lint::source::Span;
 impl<'a> Interpreter<'a> {
     /// Runs the `Drop`s in `value`, if it is owned.
     pub fn drop_value(&mut self, value: Value<'a>, span: Span) -> Step<()> {
-        if !value.needs_drop() || !self.state.broadcasts.uses_runtime || self.state.worker.is_some()
-        {
+        if !value.needs_drop() || !self.state.trace.uses_runtime || self.state.worker.is_some() {
             return Ok(());
         }
         self.within_budget(1, |it| it.drop_parts(value, span)).unwrap_or(Ok(()))
@@ -141,7 +140,7 @@ impl<'a> Interpreter<'a> {
 
     fn escape_within(&mut self, value: &Value<'a>, span: Span, budget: &mut usize) {
         let Some(left) = budget.checked_sub(1) else { return };
-        *budget = left;
+        (*budget, self.state.steps) = (left, self.state.steps + 1);
         match value.access.place {
             _ if matches!(value.kind, Kind::Closure(_) | Kind::Resource(_) | Kind::Channel(..)) => {
             }

@@ -89,8 +89,8 @@ impl<'a> Interpreter<'a> {
             clock,
             span,
         });
-        if !waits || self.state.worker.is_some() {
-            self.run_task(task, self.state.worker.is_none());
+        if !waits || self.state.runs_every_branch() {
+            self.run_task(task, !self.state.runs_every_branch());
         }
         task
     }

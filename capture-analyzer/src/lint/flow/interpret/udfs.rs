@@ -116,6 +116,7 @@ impl<'a> Interpreter<'a> {
         }
         self.state.rewind(fork);
         self.state.logic.is_coarse = outer.is_some();
+        self.state.trace.uses_runtime = true;
         (self.state.progress, self.state.statement) = (progress, statement);
         mem::replace(&mut self.state.worker, outer).unwrap_or_default()
     }

@@ -53,7 +53,7 @@ pub fn function<'a>(
         _ => return None,
     };
     it.state.note_action(action);
-    it.note_runtime();
+    it.state.trace.uses_runtime = true;
     let context = Value::new(Kind::Context { in_process }, it.state.logic.fresh(0));
     Some(it.state.maybe(context))
 }

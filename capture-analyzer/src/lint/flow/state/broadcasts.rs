@@ -32,7 +32,7 @@ impl<'a> State<'a> {
         let [slot, _] = [(); 2].map(|()| self.memory.slots.allocate(Value::default()));
         let broadcast =
             Broadcast { made, contents, slot, original: None, reported: <_>::default() };
-        self.broadcasts.uses_runtime = true;
+        self.trace.uses_runtime = true;
         self.broadcasts.all.push(broadcast);
         self.broadcasts.all.len() - 1
     }
@@ -248,7 +248,7 @@ impl<'a> State<'a> {
 
     /// The broadcasts in `value`, each with the condition under which it is there.
     pub fn handles_in(&mut self, value: &Value<'a>) -> Vec<(Truth, BroadcastId)> {
-        if !value.is_tracked() || !self.broadcasts.uses_runtime {
+        if !value.is_tracked() || !self.trace.uses_runtime {
             return Vec::new();
         }
         let handle =

@@ -114,6 +114,7 @@ impl<'a> State<'a> {
         inputs: u64,
         budget: &mut usize,
     ) -> Value<'a> {
+        self.steps += 1;
         *budget = budget.saturating_sub(1);
         let symbol = self.logic.fresh(new.symbol.inputs | inputs);
         let widened = match (&new.kind, old.map(|old| &old.kind)) {
@@ -161,6 +162,7 @@ impl<'a> State<'a> {
     }
 
     fn join_within(&mut self, mut values: Alternatives<'a>, budget: &mut usize) -> Value<'a> {
+        self.steps += 1;
         *budget = budget.saturating_sub(1);
         values.retain(|(condition, _)| *condition != Truth::FALSE);
         let Some((_, first)) = values.first().filter(|_| *budget > 0).cloned() else {
@@ -225,6 +227,7 @@ impl<'a> State<'a> {
                 add(self, outer, value);
                 continue;
             };
+            self.steps += 2 * choices.len();
             let mut is_empty = true;
             for (inner, choice) in choices.iter() {
                 let both = self.logic.and(outer, *inner);
@@ -344,6 +347,7 @@ impl<'a> State<'a> {
             }
             joined.is_ordered &= collection.is_ordered;
             joined.item_bytes = joined.item_bytes.min(collection.item_bytes);
+            self.steps += collection.items.len();
             let mut next = 0;
             for item in &collection.items {
                 let position =

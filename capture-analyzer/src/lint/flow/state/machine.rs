@@ -7,12 +7,13 @@ use super::journal::{Journal, Slot};
 use super::logic::{Logic, Symbol, Truth};
 use super::parts::Parts;
 use super::value::{Address, BroadcastId, Frame, Origin, Projection, Value};
-use crate::lint::flow::trace::{Action, Effects, Event, Trace, Usage, ValueCall};
+use crate::lint::flow::trace::{Action, Depth, Effects, Event, Trace, Usage, ValueCall};
 use crate::lint::semantic::{Id, Model, Owner};
 use crate::lint::source::{Site, Span};
 
 pub struct State<'a> {
     pub model: &'a Model,
+    pub depth: Depth,
     pub trace: Trace<'a>,
     pub frame: Frame<'a>,
     pub logic: Logic,
@@ -28,6 +29,8 @@ pub struct State<'a> {
     pub statement: Span,
     /// Counts the signs that another iteration of a loop could show something new.
     pub progress: usize,
+    /// Counts the work on values that the interpreter has not yet paid for.
+    pub steps: usize,
 }
 
 /// The variables of every call so far, and the heap.
@@ -45,8 +48,6 @@ pub struct Memory<'a> {
 #[derive(Default)]
 pub struct Broadcasts<'a> {
     pub all: Vec<Broadcast<'a>>,
-    /// A context or a broadcast has been met, so calls are worth following.
-    pub uses_runtime: bool,
     /// How many loops are running.
     pub loop_depth: usize,
     pub(super) value_calls: Vec<ValueCall>,
@@ -98,11 +99,12 @@ impl Broadcasts<'_> {
 }
 
 impl<'a> State<'a> {
-    pub fn new(model: &'a Model, id: Id) -> Self {
+    pub fn new(model: &'a Model, id: Id, depth: Depth) -> Self {
         let (function, mut memory) = (model.function(id), Memory::default());
         let base = memory.slots.push_frame(function.locals.len());
         State {
             model,
+            depth,
             trace: Trace::default(),
             frame: Frame { id, function, base, call: None },
             logic: Logic::new(),
@@ -114,7 +116,14 @@ impl<'a> State<'a> {
             worker: None,
             statement: function.name_span,
             progress: 0,
+            steps: 0,
         }
+    }
+
+    /// Whether every branch is run, and each loop once, whatever the conditions say. A worker does
+    /// so, since what a UDF reads must never be underestimated.
+    pub fn runs_every_branch(&self) -> bool {
+        self.worker.is_some() || self.depth == Depth::Shallow
     }
 
     pub fn site(&self, span: Span) -> Site {

@@ -229,7 +229,7 @@ impl<'a> State<'a> {
     /// The program puts `new` in the place of `target`.
     pub fn write(&mut self, target: &Value<'a>, new: Value<'a>, span: Span) {
         self.note_change(target, span);
-        self.progress += usize::from(new.is_tracked() && self.broadcasts.uses_runtime);
+        self.progress += usize::from(new.is_tracked() && self.trace.uses_runtime);
         if let Some(place) = target.access.place {
             self.store(place, new);
         }
@@ -472,6 +472,7 @@ impl<'a> State<'a> {
     }
 
     fn duplicate_within(&mut self, value: &Value<'a>, budget: &mut usize) -> Value<'a> {
+        self.steps += 1;
         *budget = budget.saturating_sub(1);
         let is_exhausted = *budget == 0;
         let mut copy = |it: &mut Self, value: &Value<'a>| it.duplicate_within(value, budget);

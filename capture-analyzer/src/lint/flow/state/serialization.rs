@@ -78,6 +78,7 @@ impl<'a> State<'a> {
     }
 
     fn search(&mut self, value: &Value<'a>, mut route: Route, found: &mut Contents<'a>) {
+        self.steps += 1;
         found.visited += 1;
         if found.visited > MAX_PARTS || found.components.len() >= MAX_COMPONENTS {
             return;
@@ -248,6 +249,7 @@ impl<'a> State<'a> {
     }
 
     fn bytes_within(&mut self, value: &Value<'a>, budget: &mut usize) -> u64 {
+        self.steps += 1;
         *budget = budget.saturating_sub(1);
         match &value.kind {
             _ if *budget == 0 => 0,

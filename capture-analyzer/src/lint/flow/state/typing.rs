@@ -15,6 +15,7 @@ use crate::lint::syntax::TypeKind;
 impl<'a> State<'a> {
     /// A value of which only the type is known. Each handle and each cell in it is a new one.
     pub fn instantiate(&mut self, ty: &Type, symbol: Symbol) -> Value<'a> {
+        self.steps += 1;
         let inner = Symbol::of("inner", &[symbol]);
         let kind = match ty {
             Type::Unknown | Type::Never | Type::Parameter(_) => Kind::Unknown,
@@ -22,10 +23,13 @@ impl<'a> State<'a> {
             Type::Bool => Kind::Bool(self.logic.test(symbol)),
             Type::Text => Kind::Text { bytes: None, text: None },
             Type::Context => {
-                self.broadcasts.uses_runtime = true;
+                self.trace.uses_runtime = true;
                 Kind::Context { in_process: false }
             }
-            Type::Udf => Kind::Udf(None),
+            Type::Udf => {
+                self.trace.uses_runtime = true;
+                Kind::Udf(None)
+            }
             Type::Broadcast(contents) => {
                 let contents = self.instantiate(contents, inner);
                 Kind::Broadcast(self.new_broadcast(None, contents))

@@ -300,6 +300,7 @@ impl Lowerer<'_> {
     }
 
     fn udf(&mut self, analysis: &captures::Closure, head: Span) -> Udf {
+        self.body.defines_udfs = true;
         if !analysis.in_marked_item {
             self.tree.unmarked_udfs.push(head);
         }

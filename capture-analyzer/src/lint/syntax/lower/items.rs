@@ -389,6 +389,7 @@ impl Lowerer<'_> {
             locals: lowered.locals.into(),
             size: lowered.size,
             is_udf: self.note_levels(attributes, span).function.is_some(),
+            defines_udfs: lowered.defines_udfs,
             is_test: has(attributes, "test"),
             is_async: signature.asyncness.is_some(),
             has_qualifiers: qualifier.is_some() || !signature.generics.params.is_empty(),

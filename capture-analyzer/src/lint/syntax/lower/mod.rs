@@ -66,6 +66,7 @@ struct Body<'a> {
     size: usize,
     has_opaque_macros: bool,
     has_local_macros: bool,
+    defines_udfs: bool,
     items: Vec<Span>,
 }
 
