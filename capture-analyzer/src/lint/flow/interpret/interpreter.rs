@@ -209,15 +209,14 @@ impl<'a> Interpreter<'a> {
     /// Starts a new budget, unless this is inside work that has one.
     pub(super) fn refuel(&mut self, size: usize) {
         if self.budget.nesting == 0 {
-            self.budget.spent += std::mem::take(&mut self.state.steps);
+            self.budget.spent += self.state.take_steps();
             self.budget.fuel =
                 size + if self.budget.spent < FUNCTION_BUDGET { BUDGET } else { SMALL_BUDGET };
         }
     }
 
     pub(super) fn spend<T>(&mut self, size: usize, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        let budget = &mut self.budget;
-        let steps = std::mem::take(&mut self.state.steps);
+        let (steps, budget) = (self.state.take_steps(), &mut self.budget);
         (budget.fuel, budget.spent) = (budget.fuel.saturating_sub(steps), budget.spent + steps);
         budget.fuel = budget.fuel.checked_sub(size).filter(|_| budget.nesting < MAX_NESTING)?;
         budget.spent += size;

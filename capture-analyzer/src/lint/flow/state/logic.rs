@@ -55,6 +55,8 @@ pub struct Logic {
     inputs: u32,
     /// How many steps are left for operations on formulas.
     allowance: usize,
+    /// How many have been taken since the interpreter last asked.
+    pub steps: usize,
     /// Nothing can be reported here, so formulas need not be exact.
     pub is_coarse: bool,
     /// In a loop over known items, the first test that it made. A later one that depends on no input
@@ -83,7 +85,7 @@ struct Node {
     otherwise: Truth,
 }
 
-/// Tests, each with an answer.
+/// Tests, each with an answer, the newest first.
 type Assignment = Vec<(usize, bool)>;
 
 impl Symbol {
@@ -238,7 +240,9 @@ impl Logic {
 
     /// Whether some run has both, given that some run has each.
     pub fn are_compatible(&mut self, path: Truth, condition: Truth) -> bool {
-        self.is_coarse || self.implies(path, condition) || self.find_run(path, condition, None)
+        self.is_coarse
+            || self.implies(path, condition)
+            || self.allowance > 0 && self.find_run(path, condition, None)
     }
 
     /// The same, and it rests on no guess, so that a finding may be reported. `since` is the number
@@ -250,7 +254,7 @@ impl Logic {
 
     fn find_run(&mut self, path: Truth, condition: Truth, proof_since: Option<usize>) -> bool {
         let only_in = |these: &Assignment, those: &Assignment| -> Vec<usize> {
-            these.iter().filter(|it| !those.contains(it)).map(|(test, _)| *test).collect()
+            these.iter().filter(|it| !has(those, **it)).map(|(test, _)| *test).collect()
         };
         let needs_proof = proof_since.is_some();
         self.assignments(condition, &Vec::new(), needs_proof).iter().any(|theirs| {
@@ -302,7 +306,8 @@ impl Logic {
         while let Some((truth, length, last)) =
             pending.pop().filter(|_| found.len() < MAX_ASSIGNMENTS && steps > 0)
         {
-            (steps, self.allowance) = (steps - 1, self.allowance.saturating_sub(1));
+            steps -= 1;
+            self.charge(1);
             so_far.truncate(length);
             so_far.extend(last);
             let Some(node) = self.node(truth).filter(|_| so_far.len() < MAX_TESTS) else {
@@ -310,7 +315,7 @@ impl Logic {
                 continue;
             };
             for (answer, next) in [(false, node.otherwise), (true, node.then)] {
-                let is_refused = given.contains(&(node.test, !answer))
+                let is_refused = has(given, (node.test, !answer))
                     || needs_proof && self.tests[node.test].inputs == GUESSED;
                 if next != Truth::FALSE && !is_refused {
                     pending.push((next, so_far.len(), Some((node.test, answer))));
@@ -327,6 +332,10 @@ impl Logic {
         self.add(Node { test: self.tests.len() - 1, then: Truth::TRUE, otherwise: Truth::FALSE })
     }
 
+    fn charge(&mut self, steps: usize) {
+        (self.allowance, self.steps) = (self.allowance.saturating_sub(steps), self.steps + steps);
+    }
+
     fn step_limit(&self) -> usize {
         if self.is_coarse { MIN_STEPS } else { self.allowance.clamp(MIN_STEPS, MAX_STEPS) }
     }
@@ -334,7 +343,7 @@ impl Logic {
     fn select_within_limit(&mut self, operands: [Truth; 3]) -> Option<Truth> {
         let (limit, mut steps) = (self.step_limit(), self.step_limit());
         let result = self.try_select(operands, &mut steps);
-        self.allowance = self.allowance.saturating_sub(limit - steps);
+        self.charge(limit - steps);
         result
     }
 
@@ -384,6 +393,10 @@ impl Logic {
     fn node(&self, truth: Truth) -> Option<Node> {
         Some(self.nodes[(truth.node as usize).checked_sub(2)?])
     }
+}
+
+fn has(assignment: &Assignment, wanted: (usize, bool)) -> bool {
+    assignment.binary_search_by(|it| wanted.cmp(it)).is_ok()
 }
 
 fn input_bit(input: u32) -> u64 {

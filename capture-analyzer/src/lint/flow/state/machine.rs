@@ -126,6 +126,11 @@ impl<'a> State<'a> {
         self.worker.is_some() || self.depth == Depth::Shallow
     }
 
+    /// The work that has been done since the last call. A step on a formula is a small one.
+    pub fn take_steps(&mut self) -> usize {
+        std::mem::take(&mut self.steps) + std::mem::take(&mut self.logic.steps) / 4
+    }
+
     pub fn site(&self, span: Span) -> Site {
         Site { file: self.frame.id.file, span }
     }
