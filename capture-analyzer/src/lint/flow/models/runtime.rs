@@ -155,7 +155,9 @@ fn run<'a>(
             Collection::unknown(CollectionKind::List, Type::Unknown, length).into_value(symbol)
         }
     };
-    let succeeds = it.state.logic.unknown(symbol.inputs);
+    // Whether a job fails says nothing about what it gives if it does not.
+    let outcome = it.state.logic.new_input();
+    let succeeds = it.state.logic.test(outcome);
     Ok(Value::optional(succeeds, result))
 }
 
