@@ -12,12 +12,12 @@ const STORY: &str = include_str!("../../examples/story/programs.rs");
 
 #[test]
 fn the_story_is_flagged_where_it_fails() {
+    udf_runtime::init();
     // The workspace excludes the original.
     let package = Package::new("story");
     package.write("src/lib.rs", STORY);
     let findings = check(&package.folder, &[]);
 
-    udf_runtime::init();
     let ctx = Context::local(2).unwrap();
     let story = [
         programs::use_after_destroy,

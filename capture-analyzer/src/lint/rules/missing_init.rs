@@ -7,7 +7,7 @@ use crate::lint::source::Site;
 pub static RULE: Rule = Rule {
     name: "missing-init",
     level: Level::Deny,
-    summary: "A program starts workers, and its `main` does not call `init` first",
+    summary: "A program starts workers, and its `main` has not called `init` before that",
     explanation: r#"
 A worker is another process of the same program. `init` is where it stops following `main` and
 starts to take tasks, so `Context::local` and `Context::spark` refuse to start any without it.

@@ -10,7 +10,8 @@ pub static RULE: Rule = Rule {
     summary: "A UDF reads a `#[serde(skip)]` field, which arrives as its default",
     explanation: r#"
 serde leaves the field out, so a worker sees an empty collection, a zero or `None`. The UDF gives
-the right answer with `call` on the driver, and a wrong one in a job.
+the right answer with `call` on the driver, and a wrong one in a job. The runtime cannot notice this,
+though it does refuse a value that `skip_serializing` or `skip_deserializing` alone would change.
 
 ```rust
 #[derive(Clone, Serialize, Deserialize)]

@@ -489,11 +489,15 @@ impl<'a> Interpreter<'a> {
         let is_known_change = methods::changes(call.name);
         let is_pure = methods::only_reads(call.name)
             || is_scalar
-            || matches!(receiver.kind, Kind::Text { .. }) && !is_known_change;
+            || matches!(receiver.kind, Kind::Text { .. }) && !receiver.access.is_mutable;
         if is_pure && !call.arguments[1..].iter().any(Value::is_tracked) {
             call.arguments.iter().for_each(|argument| self.state.note_read(argument));
             let symbols: Vec<_> = call.arguments.iter().map(|argument| argument.symbol).collect();
-            let result = Value::unknown(Symbol::of(call.name, &symbols));
+            let mut result = Value::unknown(Symbol::of(call.name, &symbols));
+            // The `get` of a type that is not known may read a clock or a database.
+            if matches!(receiver.kind, Kind::Unknown) && !methods::is_view(call.name) {
+                result.symbol.inputs |= Symbol::VOLATILE;
+            }
             return if methods::is_view(call.name) {
                 result.with_origin(receiver.origin)
             } else {

@@ -368,10 +368,8 @@ impl<'a> Interpreter<'a> {
             _ if is_everything => whole,
             (Kind::Collection(collection), Kind::Range { start, end, .. }) => {
                 let end = if is_open { collection.length() } else { end.map(|end| end as u64) };
-                collection
-                    .slice(start.map(|start| start as u64).zip(end))
-                    .into_value(symbol)
-                    .borrow(false)
+                let range = start.map(|start| start as u64).zip(end);
+                self.state.project(&whole, Projection::Slice(range))
             }
             (Kind::Collection(_), _) => {
                 let is_mutable = whole.access.is_mutable;

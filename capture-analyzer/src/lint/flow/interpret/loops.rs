@@ -197,7 +197,10 @@ impl<'a> Interpreter<'a> {
         let length = length.zip(first).map(|(length, first)| length.saturating_sub(first as u64));
         let (length, fork) =
             (length.filter(|_| !self.state.runs_every_branch()), self.state.fork());
-        let is_first_assumed = length.is_none() && first == Some(0) && !notices_empty;
+        let is_first_assumed = length.is_none()
+            && first == Some(0)
+            && !notices_empty
+            && !self.state.logic.has_branched_on(source.symbol.inputs);
         let result = self.repeat(iterations, length, source.symbol.inputs, &mut |it, count| {
             let position = first.zip(count).map(|(first, count)| first + count);
             if length.is_none() && !(is_first_assumed && count == Some(0)) {
@@ -254,6 +257,7 @@ impl<'a> Interpreter<'a> {
         body: Body<'_, 'a>,
     ) -> Step<bool> {
         let Kind::Collection(collection) = &source.kind else { return Ok(true) };
+        let start = self.state.logic.tick();
         for item in collection.items.iter().skip(consumed) {
             // Where every branch is run, only items of other types can show anything new.
             let is_repeated = iterations.completed > 0 && item.value.declared_type().is_none();
@@ -261,11 +265,17 @@ impl<'a> Interpreter<'a> {
                 continue;
             }
             let is_present = self.state.decide(item.is_present);
+            let outer = self.state.broadcasts.unordered_iterations.clone();
+            if !collection.is_ordered {
+                self.state.broadcasts.unordered_iterations = start..self.state.logic.tick();
+            }
             let has_run = self.iteration(iterations, |it| {
                 let value = it.item_of(source, Some(item.id));
                 let pipeline = pipeline.counted_if(collection.is_ordered);
                 it.when(is_present, |it| it.feed(pipeline, value, body))
-            })?;
+            });
+            self.state.broadcasts.unordered_iterations = outer;
+            let has_run = has_run?;
             pipeline.counted_if(is_present.known().is_some());
             if !has_run {
                 self.state.note_escape(source, pipeline.consumer.span, EscapeCause::Limit);
@@ -426,13 +436,13 @@ impl<'a> Interpreter<'a> {
         result
     }
 
-    /// Runs `iteration` up to `length` times. It is given its position, or `None` to stand for any later one.
+    /// Calls `run` up to `length` times. It is given its position, or `None` to stand for any later one.
     fn repeat(
         &mut self,
         iterations: &mut Iterations,
         length: Option<u64>,
         inputs: u64,
-        iteration: &mut dyn FnMut(&mut Self, Option<usize>) -> Step<()>,
+        run: &mut dyn FnMut(&mut Self, Option<usize>) -> Step<()>,
     ) -> Step<()> {
         let is_short = length.is_some_and(|length| length <= MAX_ITEMS as u64);
         let (mut position, mut uncertain, mut is_telling) = (0, 0, true);
@@ -443,13 +453,17 @@ impl<'a> Interpreter<'a> {
                 || is_telling && position < MAX_ITERATIONS && uncertain < MAX_UNCERTAIN_ITERATIONS;
             if !(goes_on
                 && is_affordable
-                && self.iteration(iterations, |it| iteration(it, Some(position)))?)
+                && self.iteration(iterations, |it| run(it, Some(position)))?)
             {
                 self.state.widen_changes(iterations.last, inputs);
                 let logic = &mut self.state.logic;
                 let outer = logic.first_test_of_summary;
                 logic.first_test_of_summary = outer.or((position > 0).then(|| logic.test_count()));
-                let has_run = self.iteration(iterations, |it| iteration(it, None));
+                let mut has_run = self.iteration(iterations, |it| run(it, None));
+                // It may have changed a value after broadcasting it.
+                if matches!(has_run, Ok(true)) && !iterations.invariants.is_empty() {
+                    has_run = self.iteration(iterations, |it| run(it, None));
+                }
                 self.state.logic.first_test_of_summary = outer;
                 if has_run? {
                     self.state.widen_changes(iterations.last, inputs);

@@ -253,10 +253,7 @@ fn changing_method<'a>(
             change(it, whole, span, |_, list| {
                 list.is_ordered = false;
                 if !whole.is_tracked() || name.starts_with(['f', 'c']) {
-                    *list = Collection {
-                        item_bytes: list.item_bytes,
-                        ..Collection::unknown(list.kind, list.element.clone(), list.length())
-                    };
+                    list.forget_items();
                 }
             });
             Value::default()

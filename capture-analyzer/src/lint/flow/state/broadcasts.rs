@@ -337,6 +337,11 @@ impl<'a> State<'a> {
         let (mut any, mut first, mut certain) = (Truth::FALSE, None, None);
         for (chosen, id, usage) in uses {
             for (when, destroyed) in self.events(self.broadcasts.all[id].slot) {
+                let may_come_later =
+                    self.broadcasts.unordered_iterations.contains(&destroyed.tests);
+                if may_come_later && !matches!(usage, Usage::Method("destroy")) {
+                    continue;
+                }
                 let both = self.logic.and(chosen, when);
                 any = self.logic.or(any, both);
                 let found = Some((id, destroyed.event.clone(), usage.clone()));

@@ -204,6 +204,7 @@ impl<'a> State<'a> {
             map.items.partition_point(|it| it.key.compare(&key).is_none_or(|it| it.is_lt()));
         let item = self.new_item(key, value);
         map.known_length = None;
+        map.is_ordered &= map.items.iter().all(|it| it.key.compare(&item.key).is_some());
         self.add_item(map, position, item);
         if !is_new && !map.items.iter().any(|item| item.value.is_tracked()) {
             map.open(None);

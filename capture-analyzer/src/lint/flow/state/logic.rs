@@ -53,6 +53,7 @@ pub struct Logic {
     cache: HashMap<[u32; 3], Truth>,
     symbols: u64,
     inputs: u32,
+    branched_inputs: u64,
     /// How many steps are left for operations on formulas.
     allowance: usize,
     /// How many have been taken since the interpreter last asked.
@@ -180,10 +181,19 @@ impl Logic {
     /// Notes that a loop with a fixed end starts, unless one is running.
     pub fn enter_loop(&mut self) {
         if self.first_test_of_loop.is_none() {
-            self.first_test_of_loop = Some(self.tests.len());
-            // What happens from here on has seen more tests than what happened before.
-            self.guess();
+            self.first_test_of_loop = Some(self.tick() - 1);
         }
+    }
+
+    /// Returns a test count that nothing so far has seen.
+    pub fn tick(&mut self) -> usize {
+        self.guess();
+        self.tests.len()
+    }
+
+    /// Whether the program has branched on anything that was computed from `inputs`.
+    pub fn has_branched_on(&self, inputs: u64) -> bool {
+        self.branched_inputs & inputs & !(Symbol::VOLATILE | GUESSED) != 0
     }
 
     pub fn not(&mut self, truth: Truth) -> Truth {
@@ -226,6 +236,7 @@ impl Logic {
     pub fn note_branch(&mut self, truth: Truth) {
         if let Some(node) = self.node(truth) {
             self.tests[node.test].is_branched_on = true;
+            self.branched_inputs |= truth.inputs;
         }
     }
 

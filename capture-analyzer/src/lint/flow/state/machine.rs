@@ -1,5 +1,7 @@
 //! All that the interpreter knows at one point of a run.
 
+use std::ops::Range;
+
 use foldhash::{HashMap, HashSet};
 
 use super::clock::{Clock, Timestamp};
@@ -50,6 +52,8 @@ pub struct Broadcasts<'a> {
     pub all: Vec<Broadcast<'a>>,
     /// How many loops are running.
     pub loop_depth: usize,
+    /// In a loop whose items may come in another order, the test counts of its earlier iterations.
+    pub unordered_iterations: Range<usize>,
     pub(super) value_calls: Vec<ValueCall>,
     /// The places that were cloned, as they were written.
     pub(super) clones: Vec<(Address, Site)>,

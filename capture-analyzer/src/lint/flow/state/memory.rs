@@ -113,7 +113,9 @@ impl<'a> State<'a> {
             match projection {
                 Projection::Field(name) => Value::unknown(Symbol::of(name, &[whole.symbol])),
                 Projection::Inner => Value::unknown(Symbol::of("inner", &[whole.symbol])),
-                Projection::Item(_) => self.computed_from(std::slice::from_ref(whole)),
+                Projection::Item(_) | Projection::Slice(_) => {
+                    self.computed_from(std::slice::from_ref(whole))
+                }
             }
         });
         let access = self.access_inside(whole.access, projection);
@@ -122,7 +124,7 @@ impl<'a> State<'a> {
         let name = match projection {
             Projection::Field(name) => Some(name),
             Projection::Item(_) => Some(ITEM),
-            Projection::Inner => None,
+            Projection::Inner | Projection::Slice(_) => None,
         };
         self.pass_origin(whole.origin, name, part)
     }
@@ -414,6 +416,14 @@ impl<'a> State<'a> {
                 fields.iter().find(|field| field.0 == name).map(|field| field.1.clone())
             }
             (Kind::Optional(optional), Projection::Inner) => Some(optional.inner.clone()),
+            (Kind::Collection(collection), Projection::Slice(range)) => {
+                let symbol = if range.is_some() {
+                    Symbol::of(range, &[whole.symbol])
+                } else {
+                    self.logic.fresh(whole.symbol.inputs)
+                };
+                Some(collection.slice(range).into_value(symbol))
+            }
             (Kind::Collection(collection), Projection::Item(id)) => {
                 let value = match collection.items.iter().find(|item| Some(item.id) == id) {
                     Some(item) => item.value.clone(),
@@ -453,6 +463,23 @@ impl<'a> State<'a> {
                     } else if id.is_none() && !item.value.is_tracked() {
                         item.value = self.forget(&item.value, symbol.inputs);
                     }
+                }
+                changed.into_value(symbol)
+            }
+            (Kind::Collection(collection), Projection::Slice(range)) => {
+                let mut changed = Collection::clone(collection);
+                match (&new.kind, range) {
+                    (Kind::Collection(slice), Some((start, end)))
+                        if slice.is_complete && collection.slice(range).is_complete =>
+                    {
+                        let length = changed.items.len();
+                        changed.items.splice(
+                            length.min(start as usize)..length.min(end.max(start) as usize),
+                            slice.items.iter().cloned(),
+                        );
+                        changed.is_ordered &= slice.is_ordered;
+                    }
+                    _ => changed.forget_items(),
                 }
                 changed.into_value(symbol)
             }

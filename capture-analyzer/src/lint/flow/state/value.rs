@@ -146,6 +146,8 @@ pub enum Projection<'a> {
     Inner,
     /// An item by its id, or one that is not followed.
     Item(Option<u32>),
+    /// The items from one position up to another, if those are known.
+    Slice(Option<(u64, u64)>),
 }
 
 /// A struct, a tuple or an enum.
@@ -577,6 +579,12 @@ impl<'a> Collection<'a> {
             slice.is_complete = true;
         }
         slice
+    }
+
+    /// Keeps only the length, and what all items have in common.
+    pub fn forget_items(&mut self) {
+        self.open(self.length());
+        self.items.clear();
     }
 
     /// Allows for more items than the known ones.
