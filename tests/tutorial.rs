@@ -6,13 +6,15 @@
 use std::io::{self, Read};
 use std::{env, fs};
 
-use support::{Package, cargo_udf, root};
+use support::{Package, cargo_udf, root, stdout_of};
 
 #[test]
 fn the_tutorial_shows_what_its_steps_print() {
     let path = root().join("docs/tutorial.md");
     let page = fs::read_to_string(&path).unwrap().replace("\r\n", "\n");
     let package = Package::new("tutorial");
+    // As `cargo new` does.
+    stdout_of(std::process::Command::new("git").args(["init", "--quiet"]).arg(&package.folder));
     let mut parts: Vec<String> = page.split("```").map(str::to_owned).collect();
     let mut sessions = 0;
     for block in parts.iter_mut().skip(1).step_by(2) {

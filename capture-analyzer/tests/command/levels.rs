@@ -99,3 +99,11 @@ fn a_misspelling_is_an_error_that_names_the_nearest() {
     project.write("src/lib.rs", WARNED.replace("#[udf]", "#[udf(allow(larg_capture))]"));
     project.check("").fails(&["src/lib.rs:4:17", "`larg_capture`", "`large_capture`"]);
 }
+
+#[test]
+fn naming_an_excluded_file_says_why_it_is_skipped() {
+    let settings = manifest("jobs", "[package.metadata.udf]\nexclude = [\"src/made.rs\"]");
+    let files = [("Cargo.toml", &*settings), ("src/lib.rs", ""), ("src/made.rs", DENIED)];
+    let run = Project::new(&files).check("src/made.rs").finds(0, &[]);
+    assert!(run.stderr.contains("src/made.rs is skipped, because `exclude`"), "{}", run.stderr);
+}

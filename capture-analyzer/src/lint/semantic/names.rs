@@ -173,7 +173,9 @@ impl Model {
                     Meaning::Variant(id, name.into())
                 }
                 TypeKind::Trait(_) => Meaning::TraitMethod(name.into()),
-                TypeKind::Struct(_) if name == "default" => Meaning::DefaultOf(id),
+                TypeKind::Struct(_) | TypeKind::Enum(_) if name == "default" => {
+                    Meaning::DefaultOf(id)
+                }
                 _ => Meaning::Unknown,
             },
             _ => Meaning::Unknown,

@@ -75,6 +75,8 @@ pub struct TypeItem {
     /// It derives `Deserialize`, and no attribute receives another type in its place.
     pub derives_deserialize: bool,
     pub derives_clone: bool,
+    /// The variant that has `#[default]`.
+    pub default_variant: Option<Name>,
     pub derives_copy: bool,
     /// An attribute such as `#[serde(into = "..")]` decides what is sent.
     pub is_converted: bool,

@@ -38,6 +38,13 @@ impl Workspace {
             match path.canonicalize() {
                 Ok(folder) if folder.is_dir() => files.extend(self.files_in(&folder, problems)),
                 Ok(file) if file.extension().is_none_or(|it| it.eq_ignore_ascii_case("rs")) => {
+                    let package = self.package_of(&file, problems);
+                    if self.excludes(package, &file) {
+                        terminal::warn(&format!(
+                            "{} is skipped, because `exclude` in Cargo.toml matches it",
+                            shown(path)
+                        ));
+                    }
                     files.push(file)
                 }
                 Ok(_) => problems.push(Problem::new(

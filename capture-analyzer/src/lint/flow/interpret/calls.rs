@@ -504,6 +504,7 @@ impl<'a> Interpreter<'a> {
                 result
             };
         }
+        self.note_signal(call.name);
         if methods::may_wait(call.name) {
             self.state.synchronize();
         }

@@ -10,7 +10,7 @@ use crate::lint::flow::trace::{Action, EscapeCause};
 use crate::lint::semantic::{CollectionKind, Id, Library, Meaning, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
-    Annotation, Expr, ExprKind, GlobalKind, Jump, Literal, Operator, Path, StructLiteral,
+    Annotation, Expr, ExprKind, Function, GlobalKind, Jump, Literal, Operator, Path, StructLiteral,
     TypeSyntax,
 };
 
@@ -266,7 +266,10 @@ impl<'a> Interpreter<'a> {
             ExprKind::Format(_) => {
                 let source = self.state.model.source(self.state.frame.id.file).slice(span);
                 let symbols: Vec<_> = operands.iter().map(|operand| operand.symbol).collect();
-                Value::unknown_text(None, Symbol::of(source, &symbols))
+                let known = formatted(source, &exprs, &operands, self.state.frame.function);
+                known.map_or(Value::unknown_text(None, Symbol::of(source, &symbols)), |text| {
+                    Value::text(&text)
+                })
             }
             ExprKind::Panic(_) => return Err(Diverged),
             ExprKind::Bail(_) => return Err(self.jump(Jump::Return, None, Value::none(), span)),
@@ -586,6 +589,35 @@ impl<'a> Interpreter<'a> {
         };
         Value::new(kind, self.state.logic.fresh(0))
     }
+}
+
+/// What a `format!` whose source is `call` gives, if it has only plain placeholders of known values.
+fn formatted(
+    call: &str,
+    exprs: &[&Expr],
+    operands: &[Value],
+    function: &Function,
+) -> Option<String> {
+    let template = call
+        .split('"')
+        .nth(1)
+        .filter(|text| !text.contains(['\\', ':']) && !text.contains("{{"))?;
+    let mut parts = template.split('{');
+    let mut text = parts.next()?.to_owned();
+    // The variables that the template names come first, and have its span.
+    let mut positional =
+        operands.iter().skip(parts.clone().filter(|it| !it.starts_with('}')).count());
+    for (name, after) in parts.map(|part| part.split_once('}').unwrap_or((part, ""))) {
+        let is_it =
+            |expr: &&Expr| expr.root().is_some_and(|local| function.locals[local].name == name);
+        let value = if name.is_empty() {
+            positional.next()?
+        } else {
+            &operands[exprs.iter().position(is_it)?]
+        };
+        text = text + &value.displayed()? + after;
+    }
+    (text.len() < 256).then_some(text)
 }
 
 fn sequence(is_array: bool) -> CollectionKind {

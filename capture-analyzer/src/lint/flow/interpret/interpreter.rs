@@ -33,6 +33,9 @@ pub struct Interpreter<'a> {
     pub(super) tasks: Vec<Task<'a>>,
     /// What senders knew when they sent each message.
     pub(super) messages: Vec<Clock>,
+    /// What the first thread knew each time that it gave a signal, and how often the running task has waited.
+    pub(super) signals: Vec<Clock>,
+    pub(super) waits: usize,
     /// The start of the running task, if more messages may come for it: its path, and the number of targets.
     pub(super) can_suspend: Option<(Truth, usize)>,
     /// Present while a task that has to wait is unwound.
@@ -185,6 +188,8 @@ impl<'a> Interpreter<'a> {
             closures: Vec::new(),
             tasks: Vec::new(),
             messages: Vec::new(),
+            signals: Vec::new(),
+            waits: 0,
             can_suspend: None,
             suspension: None,
             budget: Budget::default(),

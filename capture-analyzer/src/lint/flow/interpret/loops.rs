@@ -331,6 +331,11 @@ impl<'a> Interpreter<'a> {
                 }
                 (if let Adaptor::Filter(_) = adaptor { holds } else { Truth::TRUE }, item)
             }
+            Adaptor::WhileSome => {
+                let is_present = self.state.is_present(&item);
+                self.leave_unless(is_present, exit, Value::default(), span)?;
+                (Truth::TRUE, self.state.project(&item, Projection::Inner))
+            }
             Adaptor::Flatten if matches!(item.kind, Kind::Optional(_)) => {
                 (self.state.is_present(&item), self.state.project(&item, Projection::Inner))
             }

@@ -162,6 +162,21 @@ impl<'a> Interpreter<'a> {
         Ok(Value::optional(self.state.logic.or(is_present, arrives), message))
     }
 
+    /// A task that waits for the nth time comes after the first thread's nth signal, at the earliest.
+    pub(super) fn note_signal(&mut self, method: &str) {
+        if !self.state.clock.is_spawned() {
+            if method.starts_with("notify") || method == "wait" {
+                self.signals.push(self.state.clock.clone());
+            }
+        } else if methods::waits_for_signal(method) {
+            self.signals
+                .get(self.waits)
+                .into_iter()
+                .for_each(|signal| self.state.clock.learn(signal));
+            self.waits += 1;
+        }
+    }
+
     fn change_queue(&mut self, slot: Slot, change: impl FnOnce(&mut Self, &mut Collection<'a>)) {
         let queue = self.state.memory.slots.get(slot).clone();
         if let Kind::Collection(known) = &queue.kind {
@@ -189,6 +204,7 @@ impl<'a> Interpreter<'a> {
             &mut self.can_suspend,
             can_suspend.then_some((fork.path, self.targets.len())),
         );
+        let waits = mem::take(&mut self.waits);
         let result = self.within_budget(1, |it| match work {
             Work::Start(work @ Value { kind: Kind::Closure(_) | Kind::Function(_), .. }) => {
                 let result = it.apply(&work, Vec::new(), span)?;
@@ -210,7 +226,7 @@ impl<'a> Interpreter<'a> {
             }
             Work::Resume(continuation) => it.resume(continuation),
         });
-        self.can_suspend = outer;
+        (self.can_suspend, self.waits) = (outer, waits);
         self.tasks[task].clock = mem::replace(&mut self.state.clock, clock);
         match (result, self.suspension.take()) {
             (_, Some(continuation)) => self.tasks[task].pending = Some(Work::Resume(continuation)),

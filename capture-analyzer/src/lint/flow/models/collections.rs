@@ -4,7 +4,8 @@ use super::iterators::adapted;
 use super::updates::{add, change};
 use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, Step};
 use crate::lint::flow::state::{
-    Access, Adaptor, Collection, End, Kind, MAX_ITEMS, Matches, Projection, Symbol, Truth, Value,
+    Access, Adaptor, Collection, End, Item, Kind, MAX_ITEMS, Matches, Projection, Symbol, Truth,
+    Value,
 };
 use crate::lint::semantic::{CollectionKind, Type};
 
@@ -40,6 +41,33 @@ pub fn method<'a>(
         | "back_mut" | "first_key_value" | "last_key_value" => {
             let matches = it.state.find_end(known, end, whole.symbol);
             entry_at(it, &lent, known, &matches)
+        }
+        "split_at" | "split_at_mut" => {
+            let ranges = first
+                .as_count()
+                .zip(known.length())
+                .map_or([None; 2], |(at, end)| [Some((0, at)), Some((at, end))]);
+            Value::tuple(ranges.map(|range| it.state.project(&lent, Projection::Slice(range))))
+        }
+        "split_first" | "split_last" => {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            let found = it.state.matched_item(&lent, &matches);
+            let rest = known
+                .length()
+                .map(|length| if is_front { (1, length) } else { (0, length.saturating_sub(1)) });
+            let pair =
+                [it.state.found_item(&found), it.state.project(&lent, Projection::Slice(rest))];
+            Value::optional(it.state.is_present(&found), Value::tuple(pair))
+        }
+        "range" if known.is_ordered && known.is_complete => {
+            let Kind::Range { start: Some(start), end: Some(end), .. } = first.kind else {
+                return Ok(None);
+            };
+            let mut inside = known.clone();
+            inside.items.retain(|item| {
+                item.key.as_integer().is_some_and(|key| (start..end).contains(&key))
+            });
+            Value::iterator(inside.into_value(symbol).borrow(false))
         }
         "iter" | "iter_mut" | "par_iter" | "par_iter_mut" => Value::iterator(lent),
         "values" | "values_mut" => adapted(it, lent, Adaptor::Field("1")),
@@ -216,9 +244,15 @@ fn changing_method<'a>(
             let removed = cut(it, start.map(|start| (start, u64::MAX)));
             it.drop_value(removed, span).map(|()| Value::default())?
         }
-        "split_off" => {
-            cut(it, first.as_count().filter(|_| !known.has_keys()).map(|start| (start, u64::MAX)))
+        "split_off" if known.has_keys() => {
+            let orders: Option<Vec<_>> =
+                known.items.iter().map(|item| item.key.compare(&first)).collect();
+            let start = orders.map(|orders| orders.iter().filter(|it| it.is_lt()).count() as u64);
+            let removed = cut(it, start.map(|start| (start, u64::MAX)));
+            let Kind::Collection(list) = &removed.kind else { return Ok(None) };
+            Collection { kind: known.kind, ..Collection::clone(list) }.into_value(removed.symbol)
         }
+        "split_off" => cut(it, first.as_count().map(|start| (start, u64::MAX))),
         "drain" => Value::iterator(cut(
             it,
             match first.kind {
@@ -244,6 +278,10 @@ fn changing_method<'a>(
             || name.starts_with("rotate")
             || matches!(name, "swap" | "reverse" | "shuffle" | "fill" | "copy_from_slice") =>
         {
+            if let Some(items) = sorted(it, call, known)? {
+                change(it, whole, span, |_, list| (list.items, list.is_ordered) = (items, true));
+                return Ok(Some(Value::default()));
+            }
             if matches!(first.kind, Kind::Closure(_)) {
                 let [a, b] = [(); 2].map(|()| {
                     it.state.project(&whole.clone().borrow(false), Projection::Item(None))
@@ -309,6 +347,30 @@ pub fn entry_method<'a>(
         }
         _ => return Ok(None),
     }))
+}
+
+/// The items after a `sort`, if every comparison is known.
+fn sorted<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    list: &Collection<'a>,
+) -> Step<Option<Vec<Item<'a>>>> {
+    if !call.name.starts_with("sort") || !list.is_complete || it.state.runs_every_branch() {
+        return Ok(None);
+    }
+    let mut sorted: Vec<Item<'a>> = Vec::new();
+    for item in &list.items {
+        let mut position = sorted.len();
+        while position > 0 {
+            match super::iterators::order(it, call, &sorted[position - 1].value, &item.value)? {
+                Some(order) if order.is_gt() => position -= 1,
+                Some(_) => break,
+                None => return Ok(None),
+            }
+        }
+        sorted.insert(position, item.clone());
+    }
+    Ok(Some(sorted))
 }
 
 fn retain<'a>(

@@ -3,6 +3,7 @@
 use crate::lint::flow::interpret::{Diverged, Interpreter, Invocation, Step};
 use crate::lint::flow::state::{Access, Adaptor, Collection, Kind, Mode, Symbol, Value};
 use crate::lint::semantic::{CellKind, CollectionKind, Type, standard_type};
+use crate::lint::syntax::Operator;
 
 pub fn function<'a>(
     it: &mut Interpreter<'a>,
@@ -70,6 +71,19 @@ pub fn function<'a>(
         }
         ("iter", "repeat_n", _) => {
             Value::iterator(it.repeated(CollectionKind::List, first, &second))
+        }
+        ("iter", "from_fn", _) => {
+            let calls = Value::iterator(it.repeated(
+                CollectionKind::List,
+                Value::default(),
+                &Value::default(),
+            ));
+            let results = super::iterators::adapted(it, calls, Adaptor::Map(first));
+            super::iterators::adapted(it, results, Adaptor::WhileSome)
+        }
+        ("Duration", "from_secs" | "from_millis", _) => {
+            let unit = Value::integer(8, if call.name == "from_secs" { 1000 } else { 1 });
+            it.operate(Operator::Multiply, &first, &unit)
         }
         ("iter", "zip", _) => return it.call_method(call.clone()).map(Some),
         ("iter", "repeat_with", _) => {

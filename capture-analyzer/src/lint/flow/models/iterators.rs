@@ -1,5 +1,6 @@
 //! Iterators. An adaptor only describes work, which is done when a consumer asks for items.
 
+use std::cmp::Ordering;
 use std::rc::Rc;
 
 use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, Step};
@@ -56,7 +57,8 @@ pub fn method<'a>(
         "inspect" => vec![Adaptor::Inspect(first)],
         "filter" => vec![Adaptor::Filter(first)],
         "take_while" => vec![Adaptor::TakeWhile(first)],
-        "filter_map" | "flat_map" | "map_while" => vec![Adaptor::Map(first), Adaptor::Flatten],
+        "map_while" => vec![Adaptor::Map(first), Adaptor::WhileSome],
+        "filter_map" | "flat_map" => vec![Adaptor::Map(first), Adaptor::Flatten],
         "flatten" => vec![Adaptor::Flatten],
         "cloned" | "copied" => vec![Adaptor::Cloned],
         "enumerate" => vec![Adaptor::Enumerate],
@@ -188,15 +190,8 @@ fn consume<'a>(
         "last" => reduce(it, items, span, |_, _, item| Ok(item))?,
         "min" | "max" | "min_by" | "max_by" | "min_by_key" | "max_by_key" => {
             reduce(it, items, span, |it, best, item| {
-                let [a, b] = [&best, &item].map(|value| value.clone().borrow(false));
-                let order = match call.name {
-                    "min" | "max" => a.compare(&b),
-                    "min_by" | "max_by" => {
-                        apply(it, vec![a, b])?.as_integer().map(|order| order.cmp(&0))
-                    }
-                    _ => apply(it, vec![a])?.compare(&apply(it, vec![b])?),
-                };
-                let is_better = order.map(|order| order.is_gt() == call.name.starts_with("min"));
+                let is_better = order(it, call, &best, &item)?
+                    .map(|order| order.is_gt() == call.name.starts_with("min"));
                 let is_better = is_better.map_or_else(|| it.state.logic.guess(), Truth::from);
                 Ok(it.state.select(is_better, item, best))
             })?
@@ -293,6 +288,22 @@ fn consume<'a>(
         Some(ty) => it.state.refine(result, ty),
         None => result,
     }))
+}
+
+/// How `min`, `sort` or one of their `_by` and `_by_key` forms orders two items, if that is known.
+pub fn order<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    a: &Value<'a>,
+    b: &Value<'a>,
+) -> Step<Option<Ordering>> {
+    let [a, b] = [a, b].map(|value| value.clone().borrow(false));
+    let mut apply = |arguments| it.apply(&call.argument(1), arguments, call.span);
+    Ok(match call.name.rsplit('_').next() {
+        Some("by") => apply(vec![a, b])?.as_integer().map(|order| order.cmp(&0)),
+        Some("key") => apply(vec![a])?.compare(&apply(vec![b])?),
+        _ => a.compare(&b),
+    })
 }
 
 /// Runs `step` on each item and the value so far, which is kept in memory so that paths can join it.

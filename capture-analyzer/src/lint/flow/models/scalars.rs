@@ -50,7 +50,9 @@ pub fn method<'a>(
                 Some(parsed) => parsed,
             }
         }
-        (_, Kind::Text { bytes, text }) => return Ok(text_method(it, call, *bytes, *text, symbol)),
+        (_, Kind::Text { bytes, .. }) => {
+            return Ok(text_method(it, call, *bytes, receiver.as_text(), symbol));
+        }
         ("abs", Kind::Float { bytes, value }) => Value::float(*bytes, value.abs()),
         ("pow", _) => it.operate(Operator::Power, receiver, &first),
         ("saturating_add" | "wrapping_add", _) => it.operate(Operator::Add, receiver, &first),
@@ -74,7 +76,7 @@ pub fn method<'a>(
 /// What the program's own `FromStr` gives. Where the type is not written, it is the only one that
 /// accepts the text.
 fn parse<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>) -> Step<Option<Value<'a>>> {
-    let (model, text) = (it.state.model, call.argument(0).as_text());
+    let (model, text) = (it.state.model, call.arguments[0].as_text());
     let run = |it: &mut Interpreter<'a>, parser| {
         it.call_function(parser, Invocation::new("", vec![call.argument(0)], call.span))
     };
@@ -104,14 +106,14 @@ fn text_method<'a>(
     it: &mut Interpreter<'a>,
     call: &Invocation<'a>,
     bytes: Option<u64>,
-    text: Option<&'a str>,
+    text: Option<&str>,
     symbol: Symbol,
 ) -> Option<Value<'a>> {
     let first = it.state.dereference(call.argument(1));
     let character =
         first.as_integer().and_then(|code| char::from_u32(code.try_into().ok()?)).map(String::from);
     let pattern = first.as_text().or(character.as_deref());
-    let mut pieces = |pieces: &mut dyn Iterator<Item = &'a str>| {
+    let mut pieces = |pieces: &mut dyn Iterator<Item = &str>| {
         Value::iterator(it.state.new_list(CollectionKind::List, pieces.map(Value::text).collect()))
     };
     let optional = |value: Option<Value<'a>>| value.map_or_else(Value::none, Value::some);
@@ -145,9 +147,19 @@ fn text_method<'a>(
         {
             Value::none()
         }
+        // Any type of number takes these.
         ("parse", Some(text), _) if text.parse::<u8>().is_ok() => {
-            Value::some(Value::number(1, None, symbol))
+            Value::some(Value::integer(1, text.parse().ok()?))
         }
+        ("parse", Some(text), _) if text.parse::<f64>().is_ok() => {
+            let number = text.parse().map_or_else(
+                |_| Some(Value::float(4, text.parse().ok()?)),
+                |it| Some(Value::integer(1, it)),
+            );
+            it.state.maybe(number?)
+        }
+        ("to_lowercase" | "to_ascii_lowercase", Some(text), _) => Value::text(&text.to_lowercase()),
+        ("to_uppercase" | "to_ascii_uppercase", Some(text), _) => Value::text(&text.to_uppercase()),
         ("trim" | "to_lowercase" | "to_uppercase" | "replace", ..) => {
             Value::unknown_text(None, symbol)
         }

@@ -60,7 +60,8 @@ pub fn method<'a>(
         }
         ("to_string", _) => {
             it.call_trait("Display::fmt", vec![receiver.clone()], call.span)?;
-            Value::unknown_text(None, Symbol::of(call.name, &[receiver.symbol]))
+            let unknown = Value::unknown_text(None, Symbol::of(call.name, &[receiver.symbol]));
+            receiver.displayed().map_or(unknown, |text| Value::text(&text))
         }
         ("clone_from", _) => {
             let copy = it.state.duplicate(&call.argument(1));

@@ -298,6 +298,10 @@ impl<'a> State<'a> {
                 let contents = self.default_within(ty, budget);
                 self.new_pointer(contents, Some(1))
             }
+            Type::Declared(id, _) if self.model.type_item(*id).default_variant.is_some() => {
+                let model = self.model;
+                self.construct(*id, model.type_item(*id).default_variant.as_deref(), Vec::new())
+            }
             Type::Declared(id, _) if is_derived(*id) => {
                 let fields = self.field_types(ty, None).into_iter();
                 let fields = fields.map(|(name, ty)| (name, self.default_within(&ty, budget)));

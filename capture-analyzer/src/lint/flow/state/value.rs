@@ -48,7 +48,7 @@ pub enum Kind<'a> {
     Bool(Truth),
     Text {
         bytes: Option<u64>,
-        text: Option<&'a str>,
+        text: Option<Rc<str>>,
     },
     /// The end is not part of it.
     Range {
@@ -221,6 +221,8 @@ pub enum Adaptor<'a> {
     Filter(Value<'a>),
     TakeWhile(Value<'a>),
     Flatten,
+    /// Unwraps each `Option`, and ends at the first `None`.
+    WhileSome,
     /// Takes a field of each pair, as `keys` and `values` do.
     Field(&'static str),
     Cloned,
@@ -312,8 +314,8 @@ impl<'a> Value<'a> {
         Value::new(Kind::Float { bytes, value }, Symbol::of(("float", value.to_bits()), &[]))
     }
 
-    pub fn text(text: &'a str) -> Self {
-        let kind = Kind::Text { bytes: Some(text.len() as u64), text: Some(text) };
+    pub fn text(text: &str) -> Self {
+        let kind = Kind::Text { bytes: Some(text.len() as u64), text: Some(text.into()) };
         Value::new(kind, Symbol::of(("text", text), &[]))
     }
 
@@ -417,12 +419,23 @@ impl<'a> Value<'a> {
         if let Kind::Number { value, .. } = self.kind { value } else { None }
     }
 
+    /// What `Display` gives, if that is known.
+    pub fn displayed(&self) -> Option<String> {
+        match self.kind {
+            // One of four bytes may be a `char`.
+            Kind::Number { bytes, value: Some(number) } if bytes != 4 || number < 32 => {
+                Some(number.to_string())
+            }
+            _ => self.as_text().map(str::to_owned),
+        }
+    }
+
     pub fn as_count(&self) -> Option<u64> {
         self.as_integer()?.try_into().ok()
     }
 
-    pub fn as_text(&self) -> Option<&'a str> {
-        if let Kind::Text { text, .. } = self.kind { text } else { None }
+    pub fn as_text(&self) -> Option<&str> {
+        if let Kind::Text { text, .. } = &self.kind { text.as_deref() } else { None }
     }
 
     /// The struct or the enum that it is a value of.
@@ -437,8 +450,16 @@ impl<'a> Value<'a> {
             (Kind::Number { value: a, .. }, Kind::Number { value: b, .. }) => {
                 Some((*a)?.cmp(&(*b)?))
             }
+            (Kind::Number { value: a, .. }, Kind::Float { value: b, .. }) => {
+                ((*a)? as f64).partial_cmp(b)
+            }
+            (Kind::Float { value: a, .. }, Kind::Number { value: b, .. }) => {
+                a.partial_cmp(&((*b)? as f64))
+            }
             (Kind::Float { value: a, .. }, Kind::Float { value: b, .. }) => a.partial_cmp(b),
-            (Kind::Text { text: a, .. }, Kind::Text { text: b, .. }) => Some((*a)?.cmp((*b)?)),
+            (Kind::Text { text: a, .. }, Kind::Text { text: b, .. }) => {
+                Some(a.as_ref()?.cmp(b.as_ref()?))
+            }
             _ => None,
         }
     }
@@ -499,6 +520,7 @@ impl Adaptor<'_> {
             self,
             Adaptor::Filter(_)
                 | Adaptor::TakeWhile(_)
+                | Adaptor::WhileSome
                 | Adaptor::Flatten
                 | Adaptor::Skip(_)
                 | Adaptor::Sample

@@ -157,10 +157,15 @@ impl Lowerer<'_> {
 
     fn path_expr(&mut self, path: &syn::ExprPath) -> (Kind, Span) {
         if let Some(qualified) = &path.qself {
-            return (
-                Kind::Other(Vec::new()),
-                self.from(qualified.lt_token.span, self.span(path.path.span())),
-            );
+            let span = self.from(qualified.lt_token.span, self.span(path.path.span()));
+            // `<Table as Load>::load` is `Table::load`.
+            let (syn::Type::Path(owner), Some(last)) = (&*qualified.ty, path.path.segments.last())
+            else {
+                return (Kind::Other(Vec::new()), span);
+            };
+            let mut segments = self.path(&owner.path).0.segments.into_vec();
+            segments.push(self.name(&last.ident));
+            return (Kind::Path(Box::new(self.plain_path(segments))), span);
         }
         if let Some((name, span)) = path.path.get_ident().map(|ident| self.spanned_name(ident))
             && let Some(local) = self.mention(name, span)

@@ -47,7 +47,15 @@ impl Lowerer<'_> {
                 let variants = self.with_generics(&item.generics, true, |it| {
                     item.variants.iter().map(|variant| it.variant(variant)).collect()
                 });
-                self.declare_type(&item.ident, &item.attrs, &item.vis, TypeKind::Enum(variants));
+                let index = self.declare_type(
+                    &item.ident,
+                    &item.attrs,
+                    &item.vis,
+                    TypeKind::Enum(variants),
+                );
+                let default = item.variants.iter().find(|variant| has(&variant.attrs, "default"));
+                self.tree.types[index as usize].default_variant =
+                    default.map(|it| self.name(&it.ident));
             }
             syn::Item::Type(item) => {
                 let target = self.with_generics(&item.generics, true, |it| it.annotation(&item.ty));
@@ -199,6 +207,7 @@ impl Lowerer<'_> {
                 derives_serialize,
                 derives_deserialize,
                 derives_clone,
+                default_variant: None,
                 derives_copy: derived.iter().any(|word| word == "Copy"),
                 is_converted,
                 is_rebuilt,
@@ -299,6 +308,7 @@ impl Lowerer<'_> {
                 derives_serialize: false,
                 derives_deserialize: false,
                 derives_clone: false,
+                default_variant: None,
                 derives_copy: false,
                 is_converted: false,
                 is_rebuilt: false,
