@@ -23,6 +23,8 @@ impl Walker<'_> {
         self.conditions.push(Condition::of(&closure.attrs));
         let mut mark = mark.into_iter().chain(own_mark).reduce(|mut mark, other| {
             mark.shared_scope |= other.shared_scope;
+            let conflict = other.kind.and_then(|(kind, span)| mark.set_kind(kind, span).err());
+            self.analysis.errors.extend(conflict);
             mark
         });
         let is_reported = mark.is_some() || self.reported == Closures::All;

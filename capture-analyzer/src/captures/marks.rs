@@ -12,7 +12,27 @@ pub struct Mark {
     pub shared_scope: bool,
     /// Where `function` was written.
     pub function: Option<Span>,
+    /// What the closure becomes, if not a plain UDF, and where that was written.
+    pub kind: Option<(Kind, Span)>,
     pub levels: Vec<LevelOverride>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    PerWorker,
+    PerThread,
+    Batch,
+}
+
+impl Kind {
+    /// The option that chooses it.
+    pub fn option(self) -> &'static str {
+        match self {
+            Kind::PerWorker => "per_worker",
+            Kind::PerThread => "per_thread",
+            Kind::Batch => "batch",
+        }
+    }
 }
 
 /// One rule in `allow(..)`, `warn(..)` or `deny(..)`. Only the lint knows the rules' names.
@@ -49,7 +69,21 @@ impl Mark {
 
     /// Such a mark may stand on any statement or item.
     pub(super) fn only_sets_levels(&self) -> bool {
-        !self.levels.is_empty() && !self.shared_scope && self.function.is_none()
+        !self.levels.is_empty()
+            && !self.shared_scope
+            && self.function.is_none()
+            && self.kind.is_none()
+    }
+
+    pub(super) fn set_kind(&mut self, kind: Kind, span: Span) -> Result<()> {
+        match self.kind.replace((kind, span)) {
+            Some((other, _)) if other != kind => {
+                let (other, kind) = (other.option(), kind.option());
+                let message = format!("a closure cannot be both `{other}` and `{kind}`; keep one");
+                Err(syn::Error::new(span, message))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn add_options(&mut self, options: TokenStream) -> Result<()> {
@@ -60,6 +94,9 @@ impl Mark {
         let name = option.path.get_ident();
         match name.map(Ident::to_string).as_deref().zip(name) {
             Some(("function", _)) => self.function = Some(option.path.span()),
+            Some(("per_worker", name)) => self.set_kind(Kind::PerWorker, name.span())?,
+            Some(("per_thread", name)) => self.set_kind(Kind::PerThread, name.span())?,
+            Some(("batch", name)) => self.set_kind(Kind::Batch, name.span())?,
             Some(("capture", _)) => {
                 let value = option.value().and_then(|value| value.parse::<Ident>());
                 if !value.is_ok_and(|value| value == "scope") {
@@ -80,8 +117,8 @@ impl Mark {
             })?,
             _ => {
                 return Err(option.error(
-                    "unknown option; `#[udf]` takes `capture = scope`, `function`, \
-                     `allow(..)`, `warn(..)` and `deny(..)`",
+                    "unknown option; `#[udf]` takes `batch`, `per_worker`, `per_thread`, \
+                     `capture = scope`, `function`, `allow(..)`, `warn(..)` and `deny(..)`",
                 ));
             }
         }

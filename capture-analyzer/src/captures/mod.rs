@@ -45,7 +45,7 @@ pub use condition::Condition;
 pub use expressions::assigns;
 pub use format_string::names_in_format_string;
 pub use macro_calls::{MacroSyntax, macro_syntax};
-pub use marks::{LevelOverride, Mark, is_mark};
+pub use marks::{Kind, LevelOverride, Mark, is_mark};
 pub use place::{Certainty, DeclarationId, Place, Step};
 use walker::Walker;
 
