@@ -1,5 +1,6 @@
 //! The one error type.
 
+use std::cell::Cell;
 use std::fmt::{self, Debug, Display};
 
 use serde::{Deserialize, Serialize};
@@ -67,7 +68,7 @@ pub enum ErrorKind {
     TimedOut,
     /// The call cannot work where or as it was made.
     Usage,
-    /// The UDF returned an `Err` in a query.
+    /// An `Err` failed the job: a builder's, a batch UDF's, or any UDF's in a query.
     Failed,
     /// Spark or its client reported a failure of its own.
     Spark,
@@ -101,6 +102,23 @@ impl Error {
         self
     }
 
+    /// Panics with this error, in a method that cannot return one. A worker that catches the panic
+    /// gets the error back from [`Error::raised_as`].
+    #[cold]
+    #[track_caller]
+    pub(crate) fn raise(self) -> ! {
+        let text = format!("{self:?}");
+        RAISED.set(Some(self));
+        panic!("{text}")
+    }
+
+    /// The error that this thread raised, if `text` is its panic's message. `culprit` met it.
+    pub(crate) fn raised_as(text: &str, culprit: &str) -> Option<Error> {
+        let mut error = RAISED.take().filter(|error| format!("{error:?}") == text)?;
+        error.0.message = format!("{culprit} failed: {}", error.0.message);
+        Some(error)
+    }
+
     /// The help, or else the nearest cause's.
     fn nearest_help(&self) -> Option<&str> {
         self.chain().find_map(|error| error.0.help.as_deref())
@@ -109,6 +127,10 @@ impl Error {
     fn chain(&self) -> impl Iterator<Item = &Error> {
         std::iter::successors(Some(self), |error| error.0.cause.as_ref())
     }
+}
+
+thread_local! {
+    static RAISED: Cell<Option<Error>> = const { Cell::new(None) };
 }
 
 impl Display for Error {

@@ -2,6 +2,8 @@
 //!
 //! Mark a closure and its function with [`#[udf]`](udf), and it becomes a [`Udf`] that a
 //! [`Context`] can run elsewhere. Large read-only values travel once, as a [`Broadcast`].
+//! What cannot travel, such as a connection, is built on the workers, as a [`PerWorker`] or a
+//! [`PerThread`]. An [`Accumulator`] counts on the side, and an [`Aggregate`] folds rows into one value.
 //!
 //! ```standalone_crate
 //! use udf_runtime::{Context, Error, udf};
@@ -49,11 +51,11 @@ pub use engines::spark::SparkOptions;
 pub use error::{Error, ErrorKind};
 pub use init::init;
 pub use limits::Limits;
-pub use shared::Broadcast;
+pub use shared::{Accumulate, Accumulator, Broadcast};
 /// Apache's client for Spark Connect: sessions, `DataFrame`s and SQL.
 #[cfg(feature = "spark")]
 pub use spark_connect;
-pub use udf::{Capture, Manifest, Udf};
+pub use udf::{Aggregate, Capture, Manifest, PerThread, PerWorker, Udf};
 pub use udf_macro::{udf, udf_cell};
 
 /// What the code that `#[udf]` generates needs. It may change in any release.

@@ -7,7 +7,10 @@ use std::path::PathBuf;
 use serde::de::DeserializeOwned;
 use udf_runtime::{Context, Error, ErrorKind, Udf};
 
+mod accumulators;
+mod aggregates;
 mod attributes;
+mod batches;
 mod broadcasts;
 mod bytes;
 mod endings;
@@ -20,6 +23,7 @@ mod limits;
 mod processes;
 mod story;
 mod values;
+mod worker_state;
 mod workers;
 
 /// Two worker processes, and threads.

@@ -28,21 +28,23 @@ use std::hash::{DefaultHasher, Hasher};
 use capture_analyzer::captures::{Capture, Certainty, Closure, Reason};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
-use syn::{Error, ExprClosure, Result};
+use syn::{Error, ExprClosure, Member, Result};
 
 use crate::bindings::Bindings;
 use crate::expansion::Expansion;
-use crate::signature::{ASYNC_MESSAGE, Signature};
+use crate::kinds::KindParts;
+use crate::signature::ASYNC_MESSAGE;
 use crate::tokens::{cfg_attribute, generated_at, hidden_at};
 use crate::{capture_values, destructuring, receiver};
 
 pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Result<TokenStream> {
     let closure = &expansion.analysis.closures[index];
     validate(closure, syntax)?;
-    let signature = Signature::of_closure(syntax)?;
     let span = generated_at(closure.start);
     let private = expansion.runtime.private(span);
     let local = |name| hidden_at(name, span);
+    let kind = closure.mark.as_ref().and_then(|mark| mark.kind).map(|(kind, _)| kind);
+    let KindParts { types, run, wrapper, noun } = KindParts::new(kind, syntax, &private, span)?;
 
     // If such a name is a variable after all, the maker captures it, which is an error.
     let is_variable = |capture: &&Capture| capture.place.certainty != Certainty::LikelyConstant;
@@ -56,9 +58,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     };
 
     let Bindings { in_maker, in_closure, shipped } = Bindings::new(expansion, closure, &captures);
-    let (conditions, others): (Vec<_>, Vec<_>) =
-        syntax.attrs.iter().partition(|attribute| attribute.path().is_ident("cfg"));
-    let user_closure = signature.closure(&syntax.body, span);
+    let conditions = syntax.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     let [request, packer, work, builder] = ["request", "packer", "work", "builder"].map(local);
     let mut maker_body = quote_spanned! {span=>
         #in_maker
@@ -66,7 +66,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
             #in_closure
             match #request {
                 #private::Request::Pack(#packer) => #packer.pack(&[#(#shipped),*]),
-                #private::Request::Run(#work) => #private::run(#work, #(#others)* #user_closure),
+                #private::Request::Run(#work) => #run,
             }
         })
     };
@@ -74,12 +74,11 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
         maker_body = receiver::rename(maker_body);
     }
 
-    let site = site(expansion, closure, &captures, syntax);
-    let (types, find_modes) = (signature.types(&private), modes.statements);
+    let site = site(expansion, closure, &captures, syntax, noun);
+    let find_modes = modes.statements;
     let (take, check) = (values.statements, values.checks);
     let [signature, captured, maker] = ["signature", "captured", "maker"].map(local);
-    Ok(quote_spanned! {span=>
-        #(#conditions)*
+    let mut value = quote_spanned! {span=>
         {
             let #signature = #private::Signature::<#types>::NEW;
             if false {
@@ -94,7 +93,11 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
                 #signature.define(|| &#site, #captured, #maker)
             }
         }
-    })
+    };
+    if let Some(wrapper) = wrapper {
+        value = quote_spanned!(span=> #wrapper(#value));
+    }
+    Ok(quote!(#(#conditions)* #value))
 }
 
 fn validate(closure: &Closure, syntax: &ExprClosure) -> Result<()> {
@@ -104,7 +107,14 @@ fn validate(closure: &Closure, syntax: &ExprClosure) -> Result<()> {
     if let Some(Capture { place, .. }) = closure.assignments.first() {
         let message = format!(
             "a UDF cannot change its capture `{place}`, since each worker has a copy of its own; \
-             return the new value, or change a local copy"
+             to count or collect, write `let {name} = ctx.accumulator({place})?;` and call \
+             `{name}.add(..)`; for state that each worker changes, build it in a closure marked \
+             `#[udf(per_thread)]` and call `{name}.with(|{name}| ..)`; or change a local copy",
+            name = place
+                .fields()
+                .last()
+                .filter(|field| matches!(field, Member::Named(_)))
+                .map_or(place.root.to_string(), |field| field.to_token_stream().to_string()),
         );
         return Err(Error::new(place.root.span(), message));
     }
@@ -128,6 +138,7 @@ fn site(
     closure: &Closure,
     captures: &[&Capture],
     syntax: &ExprClosure,
+    noun: &str,
 ) -> TokenStream {
     let private = expansion.runtime.private(Span::mixed_site());
     let name = closure.name.as_ref().map(Ident::to_string);
@@ -145,6 +156,7 @@ fn site(
     let position = quote_spanned!(closure.start=> file: #here::file!(), line: #here::line!(), column: #here::column!());
     quote! {
         #private::Site {
+            noun: #noun,
             name: #name,
             text_hash: #text_hash,
             package_version: #private::option_env!("CARGO_PKG_VERSION"),

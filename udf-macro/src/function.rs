@@ -5,14 +5,20 @@
 
 use capture_analyzer::captures::Mark;
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{ToTokens, quote_spanned};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::{Error, FnArg, GenericParam, Item, ItemFn, Result, Safety, Type, parse_quote};
 
+use crate::kinds::batch_types;
 use crate::rewrite::replace_udfs;
 use crate::signature::{ASYNC_MESSAGE, ParameterKind, Signature};
 use crate::tokens::{RuntimeCrate, generated_at, hidden};
 
-pub fn companion(item: &Item, option: Span, runtime: &RuntimeCrate) -> Result<TokenStream> {
+pub fn companion(
+    item: &Item,
+    option: Span,
+    is_batch: bool,
+    runtime: &RuntimeCrate,
+) -> Result<TokenStream> {
     let Item::Fn(function) = item else {
         return Err(Error::new(option, "`function` is for a free function; here, write `#[udf]`"));
     };
@@ -30,16 +36,25 @@ pub fn companion(item: &Item, option: Span, runtime: &RuntimeCrate) -> Result<To
     let arguments = generics.split_for_impl().1.as_turbofish().into_token_stream();
     let types: Vec<Ident> = generics.type_params().map(|generic| generic.ident.clone()).collect();
     let output = signature.output.clone().unwrap_or_else(|| parse_quote!(()));
+    let values = signature.parameters.iter().filter_map(|parameter| match &parameter.kind {
+        ParameterKind::Value(value) => Some(value.to_token_stream()),
+        _ => None,
+    });
+    let (input, output, values, mark, arrow) = if is_batch {
+        let (row, result) = batch_types(&signature, &function.sig, &private)?;
+        (row.clone(), result, vec![row], quote!(#[udf(batch)]), quote!(-> #output))
+    } else {
+        let input = signature.input(&private);
+        let input = quote_spanned!(span=> <#input as #private::Parameter>::Owned);
+        (input, output.to_token_stream(), values.collect(), quote!(#[udf]), quote!())
+    };
     if !types.is_empty() {
-        let values = signature.parameters.iter().filter_map(|parameter| match &parameter.kind {
-            ParameterKind::Value(value) => Some(&**value),
-            _ => None,
-        });
         // Clippy wants all the bounds of a type in one place.
         let bounds: Vec<_> =
             generics.type_params_mut().map(|generic| std::mem::take(&mut generic.bounds)).collect();
         let predicates = &mut generics.make_where_clause().predicates;
         values
+            .iter()
             .chain([&output])
             .for_each(|value| predicates.push(parse_quote!(#value: #private::Output)));
         for (generic, bounds) in types.iter().zip(bounds) {
@@ -49,21 +64,22 @@ pub fn companion(item: &Item, option: Span, runtime: &RuntimeCrate) -> Result<To
 
     let names: Vec<Ident> = (0..signature.parameters.len()).map(hidden).collect();
     let written = signature.parameters.iter().map(|parameter| parameter.kind.argument(&private));
-    let closure =
-        quote_spanned!(name.span()=> |#(#names: #written),*| #name #arguments(#(#names),*));
+    let call = quote_spanned!(name.span()=> #name #arguments(#(#names),*));
+    let body = if is_batch { quote!({ #call }) } else { call };
+    let closure = quote_spanned!(name.span()=> |#(#names: #written),*| #arrow #body);
     // The UDF takes its name from its `let`, which must not shadow the function.
     let mut variable = name.clone();
     variable.set_span(span);
-    let (input, where_clause) = (signature.input(&private), &generics.where_clause);
+    let where_clause = &generics.where_clause;
     let about = format!("[`{name}()`] as a UDF.");
     let mut block: Item = syn::parse2(quote_spanned! {span=>
         impl #variable {
             #[doc = #about]
             #[must_use]
-            #visibility fn udf #generics() -> #root::Udf<<#input as #private::Parameter>::Owned, #output>
+            #visibility fn udf #generics() -> #root::Udf<#input, #output>
             #where_clause
             {
-                #[udf]
+                #mark
                 let #variable = #closure;
                 #variable
             }

@@ -1,6 +1,6 @@
 //! `#[udf]` on an item.
 
-use capture_analyzer::captures::{Mark, is_mark};
+use capture_analyzer::captures::{Kind, Mark, is_mark};
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
@@ -28,9 +28,20 @@ pub fn expand(options: TokenStream, tokens: TokenStream) -> TokenStream {
         errors.push(Error::new(Span::call_site(), message));
     }
 
+    let is_batch_function = matches!(mark.kind, Some((Kind::Batch, _))) && mark.function.is_some();
+    if let Some((kind, span)) = mark.kind.filter(|_| !is_batch_function) {
+        let message = format!(
+            "`{}` goes on a closure or its `let`; on the function around it, write `#[udf]`",
+            kind.option()
+        );
+        errors.push(Error::new(span, message));
+    }
+
     let runtime = RuntimeCrate::find();
     let companion = mark.function.and_then(|span| {
-        function::companion(&item, span, &runtime).map_err(|error| errors.push(error)).ok()
+        function::companion(&item, span, is_batch_function, &runtime)
+            .map_err(|error| errors.push(error))
+            .ok()
     });
     errors.extend(replace_udfs(&mut item, &mark, &runtime));
     NestedMarks { runtime: &runtime, is_imported: false }.visit_item_mut(&mut item);

@@ -10,6 +10,7 @@ mod destructuring;
 mod expansion;
 mod function;
 mod item;
+mod kinds;
 mod partial_struct;
 mod receiver;
 mod rewrite;
@@ -41,7 +42,9 @@ use proc_macro::TokenStream;
 ///
 /// | Option | Meaning |
 /// |---|---|
-/// | `function` | On a free function `shout`: `shout::udf()` gives it as a `Udf`. |
+/// | `batch` | On `\|rows: Vec<In>\| -> Vec<Out>`: a `Udf<In, Out>` that is called for many rows at once. It may return a `Result` of that `Vec`, whose `Err` fails the job. |
+/// | `per_worker`, `per_thread` | On a closure with no parameters: a `PerWorker` or a `PerThread`, whose value the closure builds where it is used. |
+/// | `function` | On a free function `shout`: `shout::udf()` gives it as a `Udf`. It combines with `batch`. |
 /// | `capture = scope` | Also ships each visible variable that an earlier UDF captures, as C# does. |
 /// | `allow(..)`, `warn(..)`, `deny(..)` | Sets the levels of `cargo udf check`'s rules. |
 #[proc_macro_attribute]

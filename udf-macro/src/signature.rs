@@ -1,5 +1,6 @@
 //! A UDF's parameters and result.
 
+use capture_analyzer::captures::Kind;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
@@ -34,7 +35,11 @@ pub enum ParameterKind {
 }
 
 impl Signature {
-    pub fn of_closure(closure: &ExprClosure) -> Result<Signature> {
+    pub fn of_closure(closure: &ExprClosure, kind: Option<Kind>) -> Result<Signature> {
+        if matches!(kind, Some(Kind::PerWorker | Kind::PerThread)) {
+            // A builder's value does not travel, so it may hold a `&'static`.
+            return Ok(Signature { parameters: Vec::new(), output: written(&closure.output) });
+        }
         let parameters = closure.inputs.iter().map(|input| match input {
             Pat::Type(typed) => (typed.pat.to_token_stream(), (*typed.ty).clone()),
             untyped => (untyped.to_token_stream(), Type::Verbatim(quote!(_))),
@@ -61,10 +66,7 @@ impl Signature {
                 format!("a UDF takes at most {MAX_PARAMETERS} parameters; group some in a struct");
             return Err(Error::new_spanned(&extra.pattern, message));
         }
-        let output = match output {
-            ReturnType::Default => None,
-            ReturnType::Type(_, written) => Some((**written).clone()),
-        };
+        let output = written(output);
         if let Some(output) = &output {
             let message =
                 "a UDF's result must be owned; return `String` for `&str`, and `Vec<T>` for `&[T]`";
@@ -94,6 +96,13 @@ impl Signature {
             tuple_unless_one(self.parameters.iter().map(|parameter| parameter.pattern.clone()));
         let arrow = self.output.as_ref().map(|output| quote_spanned!(span=> -> #output));
         quote_spanned!(span=> |#pattern| #arrow #body)
+    }
+}
+
+fn written(output: &ReturnType) -> Option<Type> {
+    match output {
+        ReturnType::Default => None,
+        ReturnType::Type(_, written) => Some((**written).clone()),
     }
 }
 

@@ -1,6 +1,10 @@
 //! The loop over one batch of columns.
 
+use std::any::type_name;
+use std::ops::Range;
+
 use arrow::array::{ArrayRef, RecordBatch};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::column_type::ColumnType;
@@ -13,9 +17,11 @@ use crate::error::Error;
 /// A UDF's arguments as columns, and the column of results that it fills.
 pub(crate) struct ColumnBatch {
     /// The UDF's name in an error message.
-    site: String,
+    pub(crate) site: String,
     columns: Vec<Column>,
     rows: usize,
+    /// For an aggregate, the rows of each group.
+    groups: Vec<Range<usize>>,
     results: ColumnWriter,
     outcome: Result<(), Error>,
 }
@@ -40,9 +46,15 @@ impl ColumnBatch {
             site: site.to_owned(),
             columns,
             rows: input.num_rows(),
+            groups: Vec::new(),
             results,
             outcome: Ok(()),
         })
+    }
+
+    /// Makes this an aggregate's input, which has one result for each of these ranges of rows.
+    pub(crate) fn in_groups(self, groups: Vec<Range<usize>>) -> Self {
+        ColumnBatch { groups, ..self }
     }
 
     /// Calls `function` for each row. `input` is the name of the UDF's `In`.
@@ -51,25 +63,73 @@ impl ColumnBatch {
         input: &'static str,
         mut function: impl FnMut(&mut In) -> Out,
     ) {
-        let ColumnBatch { site, columns, rows, results, outcome } = self;
+        let ColumnBatch { site, columns, rows, results, outcome, .. } = self;
         let columns: &'de [Column] = columns;
-        *outcome = (0..*rows).try_for_each(|index| {
-            let row = match columns {
-                [column] => In::deserialize(Cell { column, index }),
-                columns => In::deserialize(Row { columns, index }),
-            };
-            match row {
-                Ok(mut row) => results.push(&function(&mut row)),
-                Err(ReadError::NullArgument) => results.push(&None::<()>),
-                Err(ReadError::Mismatch(mismatch)) => {
-                    Err(mismatch.into_error(site, columns, input))
-                }
-            }
+        *outcome = (0..*rows).try_for_each(|index| match read_row(site, columns, input, index)? {
+            Some(mut row) => results.push(&function(&mut row)),
+            None => results.push(&None::<()>),
+        });
+    }
+
+    /// Calls `function` for at most `size` rows at a time. It gives a result for each.
+    pub(crate) fn map_many<In: DeserializeOwned, Out: Serialize>(
+        &mut self,
+        size: usize,
+        mut function: impl FnMut(Vec<In>) -> Result<Vec<Out>, Error>,
+    ) {
+        let ColumnBatch { site, columns, rows, results, outcome, .. } = self;
+        *outcome = (0..*rows).step_by(size).try_for_each(|start| {
+            let read = |index| read_row(site, columns, type_name::<In>(), index);
+            let rows = (start..*rows).take(size).map(read).collect::<Result<Vec<_>, _>>()?;
+            let is_null: Vec<bool> = rows.iter().map(Option::is_none).collect();
+            let rows: Vec<In> = rows.into_iter().flatten().collect();
+            let mut outputs =
+                if rows.is_empty() { Vec::new() } else { function(rows)? }.into_iter();
+            is_null.into_iter().try_for_each(|is_null| match is_null {
+                true => results.push(&None::<()>),
+                false => outputs.next().iter().try_for_each(|output| results.push(output)),
+            })
+        });
+    }
+
+    /// Folds the rows of each group. As in SQL, a null is skipped.
+    pub(crate) fn fold<In: DeserializeOwned, Acc, Out: Serialize>(
+        &mut self,
+        zero: impl Fn() -> Result<Acc, Error>,
+        add: impl Fn(Acc, In) -> Acc,
+        finish: impl Fn(Acc) -> Out,
+    ) {
+        let ColumnBatch { site, columns, groups, results, outcome, .. } = self;
+        *outcome = groups.iter().try_for_each(|group| {
+            let last = group.clone().try_fold(zero()?, |sum, index| {
+                let row = read_row(site, columns, type_name::<In>(), index)?;
+                Ok::<_, Error>(row.into_iter().fold(sum, &add))
+            })?;
+            results.push(&finish(last))
         });
     }
 
     /// The results, in pieces that Arrow's 32-bit offsets and an engine's buffers can hold.
     pub(crate) fn finish(self) -> Result<Vec<ArrayRef>, Error> {
         self.outcome.and_then(|()| self.results.finish(64 << 20))
+    }
+}
+
+/// Gives `None` for a null argument whose parameter is no `Option`.
+#[inline(always)]
+fn read_row<'de, In: Deserialize<'de>>(
+    site: &str,
+    columns: &'de [Column],
+    input: &'static str,
+    index: usize,
+) -> Result<Option<In>, Error> {
+    let row = match columns {
+        [column] => In::deserialize(Cell { column, index }),
+        columns => In::deserialize(Row { columns, index }),
+    };
+    match row {
+        Ok(row) => Ok(Some(row)),
+        Err(ReadError::NullArgument) => Ok(None),
+        Err(ReadError::Mismatch(mismatch)) => Err(mismatch.into_error(site, columns, input)),
     }
 }

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::aggregation;
 use super::engine::Engine;
 use super::job::Job;
 use super::report::Report;
@@ -17,9 +18,9 @@ use super::stream::Stream;
 use crate::arrow::ColumnType;
 use crate::error::Error;
 use crate::limits::Limits;
-use crate::shared::{Broadcast, HandleKey, HandleSet};
+use crate::shared::{Accumulate, Accumulator, Broadcast, HandleKey, HandleKind, HandleSet};
 use crate::sys::{Origin, warn};
-use crate::udf::{SentValue, Udf};
+use crate::udf::{Aggregate, SentValue, Udf};
 use crate::wire;
 
 /// Runs UDFs on workers, and makes the broadcasts that they read.
@@ -54,7 +55,7 @@ impl Context {
     where
         T: Serialize + DeserializeOwned + Send + Sync + 'static,
     {
-        let ContextState { engine, token, limits, origin, next_handle, .. } = &self.0;
+        let ContextState { token, limits, origin, next_broadcast, .. } = &self.0;
         origin.check("context")?;
         let sent = SentValue::Broadcast(Location::caller());
         let (snapshot, nested) = HandleSet::collect(|| wire::encode(&value, limits.broadcast));
@@ -62,11 +63,22 @@ impl Context {
             snapshot.map_err(|error| sent.cannot_be_sent(&error, limits.broadcast))?;
         snapshot.shrink_to_fit();
         nested.check_context(*token)?;
-        let key = HandleKey { context: *token, id: next_handle.fetch_add(1, Ordering::Relaxed) };
-        let engine = Arc::downgrade(engine);
-        let evict =
-            move |key| engine.upgrade().map_or(Ok(()), |engine| engine.evict_broadcast(key));
-        Ok(Broadcast::new(key, value, snapshot, nested, Box::new(evict)))
+        let id = next_broadcast.fetch_add(1, Ordering::Relaxed);
+        let key = HandleKey { kind: HandleKind::Broadcast, context: *token, id };
+        Ok(Broadcast::new(key, value, snapshot, nested))
+    }
+
+    /// Makes a total that this context's UDFs can add to. It starts at `initial`.
+    ///
+    /// # Errors
+    ///
+    /// If the context was made by another copy of this library.
+    #[track_caller]
+    pub fn accumulator<T: Accumulate>(&self, initial: T) -> Result<Accumulator<T>, Error> {
+        self.0.origin.check("context")?;
+        let id = self.0.next_accumulator.fetch_add(1, Ordering::Relaxed);
+        let key = HandleKey { kind: HandleKind::Accumulator, context: self.0.token, id };
+        Ok(Accumulator::new(key, initial))
     }
 
     /// Runs `udf` on each row, and returns the results in the order of the rows.
@@ -108,6 +120,27 @@ impl Context {
         self.job(udf).stream(rows)
     }
 
+    /// Folds the rows on the workers, so that only one `Acc` comes back for each batch.
+    ///
+    /// The driver merges those in the order of the rows, and finishes the last. Memory does not grow
+    /// with the input, unless the `Acc` does. With no rows, the last `Acc` is `zero`.
+    ///
+    /// # Errors
+    ///
+    /// As [`map`](Context::map).
+    pub fn aggregate<In, Acc, Out>(
+        &self,
+        aggregate: &Aggregate<In, Acc, Out>,
+        rows: impl IntoIterator<Item = In>,
+    ) -> Result<Out, Error>
+    where
+        In: Serialize + DeserializeOwned + 'static,
+        Acc: Serialize + DeserializeOwned + Send + Sync + 'static,
+        Out: Serialize + 'static,
+    {
+        aggregation::run(&self.0, aggregate, rows.into_iter())
+    }
+
     /// Prepares to run `udf` with a time limit, a progress line or a report.
     pub fn job<In, Out>(&self, udf: &Udf<In, Out>) -> Job<'_, In, Out> {
         Job::new(&self.0, udf.clone())
@@ -119,7 +152,7 @@ impl Context {
         self.0.metrics.report()
     }
 
-    /// Ends the context. Its workers drop the broadcasts that they hold, and this waits for them.
+    /// Ends the context. Its workers drop their broadcasts and worker state, and this waits for them.
     ///
     /// ```
     /// let ctx = udf_runtime::Context::in_process()?;
@@ -142,7 +175,7 @@ impl Context {
     /// # Errors
     ///
     /// If the engine has no SQL, refuses the name or has no type for `Out`, or if a capture cannot
-    /// be sent.
+    /// be sent or holds an accumulator.
     #[cfg(feature = "_arrow")]
     pub fn register<In: 'static, Out: Serialize + DeserializeOwned + 'static>(
         &self,
@@ -153,16 +186,37 @@ impl Context {
         Arc::clone(&self.0.engine).register(name, &job, ColumnType::of::<Out>)
     }
 
+    /// Makes `aggregate` a SQL aggregate function of the engine's session.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Context::register).
+    #[cfg(feature = "_arrow")]
+    pub fn register_aggregate<In, Acc, Out>(
+        &self,
+        name: &str,
+        aggregate: &Aggregate<In, Acc, Out>,
+    ) -> Result<(), Error>
+    where
+        In: DeserializeOwned + 'static,
+        Acc: Serialize + DeserializeOwned + Send + Sync + 'static,
+        Out: Serialize + DeserializeOwned + 'static,
+    {
+        let job = self.0.job_spec(aggregate, &self.0.metrics)?;
+        Arc::clone(&self.0.engine).register(name, &job, ColumnType::of::<Out>)
+    }
+
     pub(crate) fn new(engine: Arc<dyn Engine>, limits: Limits) -> Context {
         let token = RandomState::new().hash_one(std::process::id());
-        let (metrics, next_handle) = Default::default();
+        let (metrics, next_broadcast, next_accumulator) = Default::default();
         Context(ContextState {
             engine,
             token,
             limits,
             metrics,
             origin: Origin::here(),
-            next_handle,
+            next_broadcast,
+            next_accumulator,
         })
     }
 }

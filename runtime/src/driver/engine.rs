@@ -8,8 +8,8 @@ use super::report::Metrics;
 #[cfg(feature = "_arrow")]
 use crate::arrow::ColumnType;
 use crate::error::Error;
-use crate::shared::{BroadcastState, HandleKey, HandleSet};
-use crate::udf::Site;
+use crate::shared::{Evict, HandleKey, HandleKind, HandleSet, HandleState};
+use crate::udf::{CallOptions, Site};
 use crate::worker::{Resource, ResourceSource, TaskOutput, TaskSpec};
 
 /// Runs a context's tasks on workers.
@@ -34,13 +34,13 @@ pub(crate) trait Engine: Send + Sync {
     /// what remains of the job's time limit.
     fn end_job(&self, job: &JobSpec, time_left: Duration) -> Result<(), Error>;
 
-    /// Has the workers drop their copies of a broadcast, before any task that is submitted later.
-    fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error>;
+    /// Has the workers drop their copies of a handle's value, before any later task.
+    fn evict_handle(&self, key: HandleKey) -> Result<(), Error>;
 
     /// Has the workers drop what they hold, and waits for that. A second call does nothing.
     fn shut_down(&self) -> Result<(), Error>;
 
-    /// Makes the job's UDF a SQL function.
+    /// Makes the job's UDF or aggregate a SQL function.
     #[cfg(feature = "_arrow")]
     fn register(self: Arc<Self>, _name: &str, _: &JobSpec, _: OutputType) -> Result<(), Error> {
         let message = "`register` needs a context whose engine runs SQL";
@@ -70,8 +70,11 @@ pub(crate) struct JobSpec {
     pub(crate) context: u64,
     pub(crate) site: &'static Site,
     pub(crate) udf: Arc<Vec<u8>>,
-    /// Keeps the UDF's broadcasts from being released while the job runs.
+    pub(crate) options: CallOptions,
+    pub(crate) is_aggregate: bool,
+    /// Keeps the UDF's handles from being released while the job runs.
     pub(crate) handles: HandleSet,
+    pub(crate) evict: Evict,
     pub(crate) row_limit: usize,
     pub(crate) metrics: Arc<Metrics>,
 }
@@ -81,9 +84,9 @@ pub(crate) struct Task {
     pub(crate) job: Arc<JobSpec>,
     pub(crate) spec: TaskSpec,
     pub(crate) rows: Vec<u8>,
-    /// The broadcasts in the UDF and the rows, for an engine whose workers cannot ask for them.
+    /// The handles in the UDF and the rows, for an engine whose workers cannot ask for them.
     #[allow(dead_code, reason = "only some engines read it")]
-    pub(crate) broadcasts: Vec<HandleKey>,
+    pub(crate) handles: Vec<HandleKey>,
     /// Where the engine sends the task's result.
     pub(crate) reply: Sender<TaskResult>,
 }
@@ -95,10 +98,11 @@ impl ResourceSource for JobSpec {
     fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
         let bytes = match resource {
             Resource::Udf => Arc::clone(&self.udf),
-            Resource::Broadcast(key) => {
-                let snapshot = BroadcastState::snapshot_for(self.context, key)?;
+            Resource::Handle(key) => {
+                let snapshot = self.snapshot(key)?;
                 log::debug!("a worker fetches {key} for job {}", self.id);
-                self.metrics.add(|report| report.broadcast_fetches += 1);
+                let fetches = u64::from(key.kind == HandleKind::Broadcast);
+                self.metrics.add(|report| report.broadcast_fetches += fetches);
                 snapshot
             }
         };
@@ -108,6 +112,11 @@ impl ResourceSource for JobSpec {
 }
 
 impl JobSpec {
+    /// What a worker needs for this handle. The engine will be told when to evict it.
+    pub(crate) fn snapshot(&self, key: HandleKey) -> Result<Arc<Vec<u8>>, Error> {
+        HandleState::snapshot_for(self.context, &self.evict, key)
+    }
+
     pub(crate) fn count_sent(&self, bytes: &[u8]) {
         self.metrics.add(|report| report.bytes_sent += bytes.len() as u64);
     }

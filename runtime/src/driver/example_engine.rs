@@ -26,8 +26,8 @@ impl Engine for Inline {
         self.0.evict(Eviction::Job(job.id))
     }
 
-    fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
-        self.0.evict(Eviction::Broadcast(key))
+    fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
+        self.0.evict(Eviction::Handle(key))
     }
 
     fn shut_down(&self) -> Result<(), Error> {

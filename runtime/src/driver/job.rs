@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::report::{Metrics, Report};
 use super::scheduler::{Options, Scheduler};
 use super::state::ContextState;
-use super::stream::Stream;
+use super::stream::{Stream, exact_length};
 use crate::error::Error;
 use crate::udf::Udf;
 use crate::wire::enable_checks;
@@ -89,7 +89,7 @@ impl<'ctx, In: Serialize + 'static, Out: DeserializeOwned + 'static> Job<'ctx, I
     ) -> Result<Stream<'ctx, Rows::IntoIter, Out>, Error> {
         enable_checks::<In>();
         let rows = rows.into_iter();
-        let total = rows.size_hint().1.filter(|most| *most == rows.size_hint().0);
+        let total = exact_length(&rows);
         let scheduler =
             Scheduler::start(self.context, &self.udf, self.options, &self.metrics, total)?;
         Ok(Stream::new(scheduler, rows))

@@ -1,5 +1,6 @@
 //! The driver's side of a job, for any engine.
 
+mod aggregation;
 mod context;
 mod engine;
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Keeps an engine supplied with one job's batches, and puts their results back in order.
 
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
@@ -10,10 +11,10 @@ use super::progress::{self, Progress};
 use super::report::Metrics;
 use super::state::ContextState;
 use crate::error::{Error, ErrorKind};
-use crate::shared::HandleSet;
+use crate::shared::{HandleSet, additions};
 use crate::sys::warn;
-use crate::udf::AnyUdf;
-use crate::worker::{TaskOutput, TaskSpec};
+use crate::udf::{AnyUdf, SentValue};
+use crate::worker::{TaskOutput, TaskSpec, panicked};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Options {
@@ -123,7 +124,8 @@ impl<'ctx> Scheduler<'ctx> {
             if wants_batch && !is_input_slow && !time_left.is_zero() {
                 self.send(encode);
             } else if let Some(outcome) = self.window.front_mut().and_then(|first| first.1.take()) {
-                return outcome.map(|()| self.window.pop_front().map(|(results, _)| results));
+                outcome?;
+                return self.window.pop_front().map(|(results, _)| deliver(results)).transpose();
             } else if self.window.is_empty() && !self.has_more_input {
                 return self.end().map(|()| None);
             } else if time_left.is_zero() {
@@ -142,9 +144,15 @@ impl<'ctx> Scheduler<'ctx> {
         // Near the end, smaller batches let the workers finish together.
         let left = self.total_rows.map_or(usize::MAX, |total| total.saturating_sub(self.rows_sent));
         let share = (left / self.policy.running).max(self.rows_per_batch / 8).max(1);
-        let (job, first_row, bytes) = (&self.job, self.rows_sent, self.policy.bytes);
-        let (rows, expected_bytes) =
-            (self.rows_per_batch.min(share), self.last_batch_bytes.min(bytes) + 64);
+        let (job, first_row) = (&self.job, self.rows_sent);
+        let (mut rows, mut bytes) = (self.rows_per_batch.min(share), self.policy.bytes);
+        if let Some(size) = job.options.batch_size {
+            // Each call of a batch UDF has a cost of its own, so it gets full batches even if they
+            // are slow or large.
+            bytes *= if rows <= size { 32 } else { 1 };
+            rows = (rows / size).max(1) * size;
+        }
+        let expected_bytes = self.last_batch_bytes.min(bytes) + 64;
         match encode(&BatchSize { job, first_row, rows, bytes, expected_bytes }) {
             Ok(EncodedRows { count: 0, .. }) => self.has_more_input = false,
             Ok(mut batch) => {
@@ -153,14 +161,8 @@ impl<'ctx> Scheduler<'ctx> {
                 self.rows_sent += batch.count;
                 self.running += 1;
                 let spec = TaskSpec { job: job.id, first_row, result_limit: job.row_limit };
-                let broadcasts = job.handles.keys().chain(batch.handles.keys()).collect();
-                self.context.engine.submit(Task {
-                    job: job.clone(),
-                    spec,
-                    rows,
-                    broadcasts,
-                    reply,
-                });
+                let handles = job.handles.keys().chain(batch.handles.keys()).collect();
+                self.context.engine.submit(Task { job: job.clone(), spec, rows, handles, reply });
                 self.window.push_back((batch, None));
             }
             Err(error) => {
@@ -191,8 +193,14 @@ impl<'ctx> Scheduler<'ctx> {
     /// Aims for the engine's time and size, growing no faster than one sample justifies.
     fn resize_batches(&mut self, count: usize, output: &TaskOutput) {
         let scaled = |target: u128, seen: u128| count as u128 * target / seen.max(1);
-        let by_time = scaled(self.policy.time.as_nanos(), output.elapsed.as_nanos());
-        let by_size = scaled(self.policy.bytes as u128, output.results.len() as u128);
+        let (mut time, mut bytes) = (self.policy.time.as_nanos(), self.policy.bytes as u128);
+        if self.job.is_aggregate {
+            // Fewer rows need not give a smaller `Acc`. A large one needs more, to be worth sending.
+            time *= (output.results.len() as u128 * 8 / bytes).max(1);
+            bytes = u128::from(u64::MAX);
+        }
+        let by_time = scaled(time, output.elapsed.as_nanos());
+        let by_size = scaled(bytes, output.results.len() as u128);
         let most = self.rows_per_batch.max(count * 8);
         self.rows_per_batch = by_time.min(by_size).clamp(1, most as u128) as usize;
     }
@@ -219,6 +227,14 @@ impl<'ctx> Scheduler<'ctx> {
         Error::new(ErrorKind::TimedOut, message)
             .with_help("raise the limit, or look for a row on which the UDF never returns")
     }
+}
+
+/// What a batch added to accumulators counts when the caller gets its results.
+fn deliver(mut batch: EncodedRows) -> Result<EncodedRows, Error> {
+    catch_unwind(AssertUnwindSafe(|| additions::commit(&mut batch.bytes)))
+        .map_err(|payload| panicked("adding to an accumulator's total", &*payload))?
+        .map_err(|(key, error)| SentValue::Addition(key).cannot_be_read(&error))?;
+    Ok(batch)
 }
 
 impl Drop for Scheduler<'_> {

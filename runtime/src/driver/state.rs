@@ -18,7 +18,8 @@ pub(crate) struct ContextState {
     pub(crate) limits: Limits,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) origin: Origin,
-    pub(super) next_handle: AtomicU64,
+    pub(super) next_broadcast: AtomicU64,
+    pub(super) next_accumulator: AtomicU64,
 }
 
 impl ContextState {
@@ -32,13 +33,19 @@ impl ContextState {
         self.origin.check("context")?;
         let serialized = SerializedUdf::of(udf, self.limits.task)?;
         serialized.handles.check_context(self.token)?;
+        serialized.check_builders(self.limits.task)?;
         serialized.warn_if_large(udf);
+        let engine = Arc::downgrade(&self.engine);
+        let evict = move |key| engine.upgrade().map_or(Ok(()), |engine| engine.evict_handle(key));
         Ok(JobSpec {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             context: self.token,
-            site: udf.entry().site,
+            site: udf.site(),
             udf: Arc::new(serialized.bytes),
+            options: udf.options(),
+            is_aggregate: !udf.parts().is_empty(),
             handles: serialized.handles,
+            evict: Arc::new(evict),
             row_limit: self.limits.row,
             metrics: Arc::clone(metrics),
         })

@@ -85,7 +85,11 @@ impl<'ctx, Rows: Iterator<Item: Serialize>, Out: DeserializeOwned> Stream<'ctx, 
     }
 }
 
-fn encode(
+pub(super) fn exact_length(rows: &impl Iterator) -> Option<usize> {
+    rows.size_hint().1.filter(|most| *most == rows.size_hint().0)
+}
+
+pub(super) fn encode(
     rows: &mut impl Iterator<Item: Serialize>,
     size: &BatchSize,
 ) -> Result<EncodedRows, Error> {
@@ -119,7 +123,7 @@ fn encode(
     Ok(EncodedRows { first_row, bytes, count, handles })
 }
 
-fn decode<Out: DeserializeOwned + 'static>(
+pub(super) fn decode<Out: DeserializeOwned + 'static>(
     site: &'static Site,
     batch: &EncodedRows,
     results: &mut Vec<Out>,

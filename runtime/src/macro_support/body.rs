@@ -6,18 +6,18 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::udf::{Batch, Body, Output, Packer, Parameter, Receivable};
+use crate::udf::{Batch, Body, CallOptions, Output, Packer, Parameter, Receivable};
 
 pub enum Request<'a, P: Parameter, Out> {
     Pack(&'a mut Packer),
     Run(Run<'a, P, Out>),
 }
 
-pub struct Run<'a, P: Parameter, Out>(Work<'a, P, Out>);
+pub struct Run<'a, P: Parameter, Out>(pub(super) Work<'a, P, Out>);
 
-enum Work<'a, P: Parameter, Out> {
+pub(super) enum Work<'a, P: Parameter, Out> {
     Call(P::Owned, &'a mut Option<Out>),
-    Batch(Batch<'a>),
+    Batch(Batch<'a>, CallOptions),
 }
 
 /// Runs the user's closure. The one around it is `Fn`, and saying so twice would double an error.
@@ -28,7 +28,7 @@ pub fn run<P: Receivable, Out: Output + 'static>(
 ) {
     match run.0 {
         Work::Call(input, output) => *output = Some(closure(P::lend(&mut P::hold(input)))),
-        Work::Batch(batch) => batch.map::<P, Out>(closure),
+        Work::Batch(batch, _) => batch.map::<P, Out>(closure),
     }
 }
 
@@ -54,7 +54,7 @@ where
         (self.closure)(Request::Pack(packer));
     }
 
-    fn run(&self, batch: Batch) {
-        (self.closure)(Request::Run(Run(Work::Batch(batch))));
+    fn run(&self, batch: Batch, options: CallOptions) {
+        (self.closure)(Request::Run(Run(Work::Batch(batch, options))));
     }
 }

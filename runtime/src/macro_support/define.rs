@@ -13,7 +13,7 @@ use super::body::{ClosureBody, Request};
 use super::captures::{Captures, Unpack};
 use super::patterns::never;
 use crate::sys::{Linked, Origin, link_section};
-use crate::udf::{Body, Description, Parameter, Site, Udf, table};
+use crate::udf::{Body, CallOptions, Description, Parameter, Site, Udf, table};
 
 /// Carries `In` and `Out` from where they are known to where they must be inferred.
 pub struct Signature<P, Out>(PhantomData<fn(P) -> Out>);
@@ -77,7 +77,8 @@ where
         let lent = C::lend(unsafe { &*Arc::as_ptr(&kept) }, moved);
         let builder = Builder { kept: Arc::<C::Kept>::clone(&kept), types: PhantomData };
         let body = copy_of::<M>()(lent, builder).0;
-        Udf { body, describe: link_section::link::<Self>(), origin: Origin::here() }
+        let (describe, options) = (link_section::link::<Self>(), CallOptions::default());
+        Udf { body, describe, origin: Origin::here(), options }
     }
 }
 

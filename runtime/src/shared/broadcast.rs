@@ -1,18 +1,18 @@
 //! The handle to a broadcast value.
 
-use std::any::type_name;
 use std::fmt::{self, Debug};
 use std::panic::Location;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::handles::{AnyValue, BroadcastState, DriverCopy, Evict, HandleKey, HandleSet};
-use super::resolve::resolve_handle;
+use super::handles::{AnyValue, DriverCopy, HandleSet, HandleState};
+use super::key::{HandleKey, HandleKind};
+use super::resolve::deserialize_handle;
 use crate::error::{Error, ErrorKind};
 use crate::sys::lock;
-use crate::wire::{self, WireError, check_value, enable_checks};
+use crate::wire::{self, check_value, enable_checks};
 
 /// A handle to a read-only value that each worker fetches once, however many UDFs and jobs use it.
 ///
@@ -32,7 +32,7 @@ use crate::wire::{self, WireError, check_value, enable_checks};
 /// A UDF that captures the handle ships only its id. The broadcast lives until
 /// [`destroy`](Broadcast::destroy), or until its last handle drops.
 pub struct Broadcast<T> {
-    state: Arc<BroadcastState>,
+    state: Arc<HandleState>,
     value: Arc<T>,
 }
 
@@ -105,40 +105,29 @@ impl<T> Broadcast<T> {
 
     /// `snapshot` is the encoded value, and `nested` has the handles in it.
     #[track_caller]
-    pub(crate) fn new(
-        key: HandleKey,
-        value: T,
-        snapshot: Vec<u8>,
-        nested: HandleSet,
-        evict: Evict,
-    ) -> Self
+    pub(crate) fn new(key: HandleKey, value: T, snapshot: Vec<u8>, nested: HandleSet) -> Self
     where
         T: Serialize + Send + Sync + 'static,
     {
         enable_checks::<T>();
-        let made_at = Location::caller();
-        log::debug!("made {key} at {made_at}, of {} bytes", snapshot.len());
-        let driver = DriverCopy {
-            made_at,
-            snapshot: Mutex::new(Some(Arc::new(snapshot))),
-            encode: |value| wire::encode(&value.downcast_ref::<T>(), usize::MAX).map(drop),
-            evict,
-        };
+        log::debug!("made {key} at {}, of {} bytes", Location::caller(), snapshot.len());
+        let driver = DriverCopy::new(Some(snapshot), |value| {
+            let encoded = wire::encode(&value.downcast_ref::<T>(), usize::MAX);
+            encoded.map(drop).map_err(|error| error.under(format_args!(".value()")))
+        });
         let value = Arc::new(value);
-        let (destroyed_at, driver) = (OnceLock::new(), Some(driver));
-        let state =
-            BroadcastState { key, value: Arc::<T>::clone(&value), nested, destroyed_at, driver };
-        Broadcast { state: state.register(), value }
+        let state = HandleState::new(key, Arc::<T>::clone(&value), nested, Some(driver));
+        Broadcast { state, value }
     }
 }
 
 #[cold]
 #[track_caller]
-fn panic_as_destroyed(state: &BroadcastState) -> ! {
+fn panic_as_destroyed(state: &HandleState) -> ! {
     panic!("{}", state.destroyed_error())
 }
 
-fn driver_copy<'a>(state: &'a BroadcastState, verb: &str) -> Result<&'a DriverCopy, Error> {
+fn driver_copy<'a>(state: &'a HandleState, verb: &str) -> Result<&'a DriverCopy, Error> {
     state.driver.as_ref().ok_or_else(|| {
         Error::new(ErrorKind::Usage, format!("a UDF tried to {verb} {} on a worker", state.key))
             .with_help(format!("call `{verb}` on the driver, after the job"))
@@ -160,27 +149,18 @@ impl<T> Debug for Broadcast<T> {
 /// Writes the id, never the value.
 impl<T> Serialize for Broadcast<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.state.ship().map_err(|error| error.raise(<S::Error as serde::ser::Error>::custom))?;
-        (self.state.key.context, self.state.key.id).serialize(serializer)
+        self.state.serialize(serializer)
     }
 }
 
 /// Finds the broadcast by its id, on the driver or on a worker of its context.
 impl<'de, T: DeserializeOwned + Send + Sync + 'static> Deserialize<'de> for Broadcast<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (context, id) = Deserialize::deserialize(deserializer)?;
-        let key = HandleKey { context, id };
         let decode = |bytes: &[u8]| {
             wire::decode_checked::<T>(bytes, |sent, value| check_value(sent, value))
                 .map(|value| Arc::new(value) as AnyValue)
         };
-        let found = resolve_handle(key, decode).and_then(|state| {
-            let value = Arc::clone(&state.value).downcast().map_err(|_| {
-                let message = format!("{key} does not hold a `{}`", type_name::<T>());
-                Error::new(ErrorKind::WrongType, message)
-            })?;
-            Ok(Broadcast { state, value })
-        });
-        found.map_err(|error| WireError::from(error).raise(<D::Error as serde::de::Error>::custom))
+        let (state, value) = deserialize_handle(deserializer, HandleKind::Broadcast, decode)?;
+        Ok(Broadcast { state, value })
     }
 }

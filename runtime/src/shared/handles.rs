@@ -1,33 +1,22 @@
-//! What the clones of a broadcast's handle share, and how an id finds it again.
+//! What the clones of a handle share, and how a key finds it again.
 
 use std::any::Any;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
 use std::panic::Location;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::thread::LocalKey;
 
+use serde::{Serialize, Serializer};
+
+use super::key::{HandleKey, HandleKind};
 use crate::error::{Error, ErrorKind};
 use crate::sys::{Global, lock, warn};
 use crate::wire::WireError;
 
-/// The wire form of a handle. The context's token is random, so no other context takes it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-pub(crate) struct HandleKey {
-    pub(crate) context: u64,
-    pub(crate) id: u64,
-}
-
-impl Display for HandleKey {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "Broadcast({})", self.id)
-    }
-}
-
 pub(crate) type AnyValue = Arc<dyn Any + Send + Sync>;
 
-pub(crate) struct BroadcastState {
+pub(crate) struct HandleState {
     pub(crate) key: HandleKey,
     pub(crate) value: AnyValue,
     /// The handles inside the value, and those inside theirs.
@@ -37,52 +26,83 @@ pub(crate) struct BroadcastState {
     pub(crate) driver: Option<DriverCopy>,
 }
 
-pub(crate) type Evict = Box<dyn Fn(HandleKey) -> Result<(), Error> + Send + Sync>;
+/// Has the workers of one context drop their copies.
+pub(crate) type Evict = Arc<dyn Fn(HandleKey) -> Result<(), Error> + Send + Sync>;
 
 /// What only the driver has.
 pub(crate) struct DriverCopy {
     pub(crate) made_at: &'static Location<'static>,
-    /// The value as it was when it was broadcast, until `destroy`.
+    /// What a worker fetches: a broadcast's value, until `destroy`, or a builder.
     pub(crate) snapshot: Mutex<Option<Arc<Vec<u8>>>>,
-    /// Encodes the value again, to learn the path to a destroyed handle in it.
+    /// Encodes the value again, to learn why it cannot be sent.
     pub(crate) encode: fn(&AnyValue) -> Result<(), WireError>,
-    /// Has the workers drop their copies.
-    pub(crate) evict: Evict,
+    /// For a builder, the name and the size of each capture.
+    pub(crate) captures: Vec<(String, usize)>,
+    /// The contexts whose workers have fetched the snapshot, by their tokens.
+    fetched_by: Mutex<BTreeMap<u64, Evict>>,
 }
 
-/// The driver's broadcasts, of every context.
-static LIVE_BROADCASTS: Global<Mutex<BTreeMap<HandleKey, Weak<BroadcastState>>>> =
+impl DriverCopy {
+    #[track_caller]
+    pub(crate) fn new(
+        snapshot: Option<Vec<u8>>,
+        encode: fn(&AnyValue) -> Result<(), WireError>,
+    ) -> DriverCopy {
+        let (made_at, snapshot) = (Location::caller(), Mutex::new(snapshot.map(Arc::new)));
+        DriverCopy { made_at, snapshot, encode, captures: Vec::new(), fetched_by: Mutex::default() }
+    }
+}
+
+/// The driver's handles, of every context.
+static LIVE_HANDLES: Global<Mutex<BTreeMap<HandleKey, Weak<HandleState>>>> =
     Global::new(Mutex::new(BTreeMap::new()));
 
-impl BroadcastState {
-    pub(crate) fn register(self) -> Arc<BroadcastState> {
-        let state = Arc::new(self);
-        lock(&LIVE_BROADCASTS).insert(state.key, Arc::downgrade(&state));
+impl HandleState {
+    /// A worker's copy, or with `driver` the original, which [`HandleState::find`] then finds.
+    pub(crate) fn new(
+        key: HandleKey,
+        value: AnyValue,
+        nested: HandleSet,
+        driver: Option<DriverCopy>,
+    ) -> Arc<HandleState> {
+        let state =
+            Arc::new(HandleState { key, value, nested, destroyed_at: OnceLock::new(), driver });
+        if state.driver.is_some() {
+            lock(&LIVE_HANDLES).insert(key, Arc::downgrade(&state));
+        }
         state
     }
 
-    /// The driver's broadcast of this key, unless it is destroyed or released.
-    pub(crate) fn find(key: HandleKey) -> Result<Arc<BroadcastState>, Error> {
-        let found = lock(&LIVE_BROADCASTS).get(&key).and_then(Weak::upgrade);
+    /// The driver's state for this key, unless it is destroyed or released.
+    pub(crate) fn find(key: HandleKey) -> Result<Arc<HandleState>, Error> {
+        let found = lock(&LIVE_HANDLES).get(&key).and_then(Weak::upgrade);
         let state = found.ok_or_else(|| {
             let message = format!(
                 "Attempted to use {key} after it was destroyed or released: \
                  no handle to it is left in this process"
             );
             Error::new(ErrorKind::Destroyed, message)
-                .with_help("bytes hold no broadcast; keep a handle for as long as they are decoded")
+                .with_help("bytes hold only its id; keep a handle for as long as they are decoded")
         })?;
         state.check_alive()?;
         Ok(state)
     }
 
-    /// The bytes that a worker of `context` gets when it asks for `key`.
-    pub(crate) fn snapshot_for(context: u64, key: HandleKey) -> Result<Arc<Vec<u8>>, Error> {
-        if key.context != context {
+    /// The bytes that a worker of `context` gets when it asks for `key`. `evict` takes them back.
+    pub(crate) fn snapshot_for(
+        context: u64,
+        evict: &Evict,
+        key: HandleKey,
+    ) -> Result<Arc<Vec<u8>>, Error> {
+        if !key.works_in(context) {
             return Err(other_context(key, None));
         }
-        let state = BroadcastState::find(key)?;
-        let snapshot = state.driver.as_ref().and_then(|driver| lock(&driver.snapshot).clone());
+        let state = HandleState::find(key)?;
+        let snapshot = state.driver.as_ref().and_then(|driver| {
+            // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
+            lock(&driver.fetched_by).entry(context).or_insert_with(|| Arc::clone(evict));
+            lock(&driver.snapshot).clone()
+        });
         snapshot.ok_or_else(|| state.destroyed_error())
     }
 
@@ -103,31 +123,43 @@ impl BroadcastState {
         )
     }
 
-    /// Checks that this handle and those in its value are alive, and notes that it is shipped.
-    pub(crate) fn ship(self: &Arc<BroadcastState>) -> Result<(), WireError> {
-        self.check_alive()?;
-        if let Some(destroyed) = self.nested.iter().find_map(|held| held.check_alive().err()) {
-            let again = self.driver.as_ref().and_then(|driver| (driver.encode)(&self.value).err());
-            return Err(again.unwrap_or_else(|| destroyed.into()).under(format_args!(".value()")));
-        }
+    /// Writes the key, if this handle and those in its value can be sent, and notes that it is.
+    pub(crate) fn serialize<S: Serializer>(
+        self: &Arc<HandleState>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        self.check_sendable().map_err(|error| error.raise(serde::ser::Error::custom))?;
         self.record();
-        Ok(())
+        (self.key.context, self.key.id).serialize(serializer)
+    }
+
+    fn check_sendable(&self) -> Result<(), WireError> {
+        self.check_alive()?;
+        let Some(driver) = &self.driver else { return Ok(()) };
+        let destroyed = self.nested.iter().try_for_each(|held| held.check_alive());
+        let has_failed = self.key.is_worker_state() && lock(&driver.snapshot).is_none();
+        if destroyed.is_err() || has_failed {
+            (driver.encode)(&self.value)?;
+        }
+        Ok(destroyed?)
     }
 
     /// Tells the innermost [`HandleSet::collect`] on this thread.
-    pub(crate) fn record(self: &Arc<BroadcastState>) {
+    pub(crate) fn record(self: &Arc<HandleState>) {
         COLLECTED.with_borrow_mut(|set| set.iter_mut().for_each(|set| set.add(self)));
     }
 
     pub(crate) fn evict_on_workers(&self) -> Result<(), Error> {
-        self.driver.as_ref().map_or(Ok(()), |driver| (driver.evict)(self.key))
+        // A value's `Drop` is the user's code, so it runs after the lock is released.
+        let contexts = self.driver.as_ref().map(|driver| lock(&driver.fetched_by).clone());
+        contexts.iter().flatten().map(|(_, evict)| evict(self.key)).fold(Ok(()), Result::and)
     }
 }
 
-impl Drop for BroadcastState {
+impl Drop for HandleState {
     fn drop(&mut self) {
         if self.driver.is_some() {
-            lock(&LIVE_BROADCASTS).remove(&self.key);
+            lock(&LIVE_HANDLES).remove(&self.key);
             if self.destroyed_at.get().is_none()
                 && let Err(error) = self.evict_on_workers()
             {
@@ -139,13 +171,17 @@ impl Drop for BroadcastState {
 
 fn other_context(key: HandleKey, made_at: Option<&Location>) -> Error {
     let made_at = made_at.map(|at| format!(" (made at {at})")).unwrap_or_default();
+    let help = match key.kind {
+        HandleKind::Accumulator => "make the accumulator with the context that runs the job",
+        _ => "broadcast the value again, with the context that runs the job",
+    };
     Error::new(ErrorKind::OtherContext, format!("{key}{made_at} belongs to another context"))
-        .with_help("broadcast the value again, with the context that runs the job")
+        .with_help(help)
 }
 
-/// A set of handles, which keeps their broadcasts from being released.
+/// A set of handles, which keeps them from being released.
 #[derive(Default)]
-pub(crate) struct HandleSet(BTreeMap<HandleKey, Arc<BroadcastState>>);
+pub(crate) struct HandleSet(BTreeMap<HandleKey, Arc<HandleState>>);
 
 thread_local! {
     static OWN_COLLECTED: RefCell<Option<HandleSet>> = const { RefCell::new(None) };
@@ -169,10 +205,10 @@ impl HandleSet {
 
     /// Makes these count for the enclosing [`HandleSet::collect`] too.
     pub(crate) fn record(&self) {
-        self.iter().for_each(BroadcastState::record);
+        self.iter().for_each(HandleState::record);
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &Arc<BroadcastState>> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Arc<HandleState>> {
         self.0.values()
     }
 
@@ -185,12 +221,12 @@ impl HandleSet {
     }
 
     pub(crate) fn check_context(&self, context: u64) -> Result<(), Error> {
-        self.iter().find(|state| state.key.context != context).map_or(Ok(()), |foreign| {
+        self.iter().find(|state| !state.key.works_in(context)).map_or(Ok(()), |foreign| {
             Err(other_context(foreign.key, foreign.driver.as_ref().map(|driver| driver.made_at)))
         })
     }
 
-    fn add(&mut self, state: &Arc<BroadcastState>) {
+    fn add(&mut self, state: &Arc<HandleState>) {
         if !self.contains(state.key) {
             let reached = state.nested.iter().chain([state]);
             self.0.extend(reached.map(|state| (state.key, Arc::clone(state))));

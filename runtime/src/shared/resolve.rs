@@ -1,17 +1,21 @@
 //! Finds the value that a decoded handle refers to.
 
+use std::any::{Any, type_name};
 use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 use std::thread::LocalKey;
 
-use super::handles::{AnyValue, BroadcastState, HandleKey};
-use crate::error::Error;
+use serde::{Deserialize, Deserializer};
+
+use super::handles::{AnyValue, HandleState};
+use super::key::{HandleKey, HandleKind};
+use crate::error::{Error, ErrorKind};
 use crate::sys::Global;
 use crate::wire::WireError;
 
-/// A worker's way to get its copy of a broadcast.
+/// A worker's way to get its copy of a handle's state.
 pub(crate) trait Resolver: Send + Sync {
-    fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<BroadcastState>, Error>;
+    fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<HandleState>, Error>;
 }
 
 pub(crate) type Decode = fn(&[u8]) -> Result<AnyValue, WireError>;
@@ -28,11 +32,29 @@ thread_local! {
     static OWN_RESOLVER: ResolverCell = const { RefCell::new(None) };
 }
 
-/// A worker's copy of the broadcast, or else the driver's own.
-pub(super) fn resolve_handle(key: HandleKey, decode: Decode) -> Result<Arc<BroadcastState>, Error> {
+/// Reads a key, and finds a worker's copy of its state, or else the driver's own. `decode` makes
+/// the value, which is a `V`, from what a worker fetches.
+pub(crate) fn deserialize_handle<'de, V: Any + Send + Sync, D: Deserializer<'de>>(
+    deserializer: D,
+    kind: HandleKind,
+    decode: Decode,
+) -> Result<(Arc<HandleState>, Arc<V>), D::Error> {
+    let (context, id) = Deserialize::deserialize(deserializer)?;
+    let key = HandleKey { kind, context, id };
+    let found = resolve(key, decode).and_then(|state| {
+        let value = Arc::clone(&state.value).downcast().map_err(|_| {
+            let message = format!("{key} does not hold a `{}`", type_name::<V>());
+            Error::new(ErrorKind::WrongType, message)
+        })?;
+        Ok((state, value))
+    });
+    found.map_err(|error| WireError::from(error).raise(serde::de::Error::custom))
+}
+
+fn resolve(key: HandleKey, decode: Decode) -> Result<Arc<HandleState>, Error> {
     let worker = THREAD_RESOLVER.with_borrow(Clone::clone).or(PROCESS_RESOLVER.get().cloned());
     let state =
-        worker.map_or_else(|| BroadcastState::find(key), |worker| worker.resolve(key, decode))?;
+        worker.map_or_else(|| HandleState::find(key), |worker| worker.resolve(key, decode))?;
     state.record();
     Ok(state)
 }

@@ -27,6 +27,9 @@ pub struct Manifest {
     pub captures: Vec<Capture>,
     /// The ids of the broadcasts that the UDF can reach, however deep their handles lie, ascending.
     pub broadcasts: Vec<u64>,
+    /// The captures of the builders whose worker state the UDF can reach, which each worker fetches
+    /// once. Each place follows its builder's name, as in `model: config.path`.
+    pub worker_state: Vec<Capture>,
 }
 
 /// One line of a [`Manifest`].
@@ -56,10 +59,11 @@ pub struct Capture {
 
 impl Display for Manifest {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let widths = self.captures.iter().map(|capture| capture.place.chars().count());
+        let lines = || self.captures.iter().chain(&self.worker_state);
+        let widths = lines().map(|capture| capture.place.chars().count());
         let width = widths.fold("capture".len(), usize::max);
         writeln!(formatter, "{:width$}  {:>10}", "capture", "bytes")?;
-        for Capture { place, bytes } in &self.captures {
+        for Capture { place, bytes } in lines() {
             writeln!(formatter, "{place:width$}  {bytes:>10}")?;
         }
         let names: Vec<_> = self.broadcasts.iter().map(|id| format!("Broadcast({id})")).collect();

@@ -5,6 +5,7 @@ use std::borrow::Borrow;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::options::CallOptions;
 use super::sent_value::SentValue;
 use super::site::{CapturedPlace, Site};
 use crate::error::{Error, ErrorKind};
@@ -73,8 +74,12 @@ impl<'a> Unpacker<'a> {
         Unpacker { site, places: site.places, bytes }
     }
 
-    pub(crate) fn finish(self) -> Result<(), Error> {
-        if self.bytes.is_empty() { Ok(()) } else { Err(self.miscounted()) }
+    /// Reads what follows the captures.
+    pub(crate) fn finish(self) -> Result<CallOptions, Error> {
+        if self.bytes.is_empty() {
+            return Ok(CallOptions::default());
+        }
+        wire::decode(self.bytes).map_err(|_| self.miscounted())
     }
 
     /// Reads a capture that was written as a `Sent`.

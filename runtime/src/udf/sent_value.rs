@@ -14,9 +14,11 @@ use crate::wire::{WireError, WireErrorKind};
 pub(crate) enum SentValue {
     Capture(&'static Site, &'static CapturedPlace),
     Broadcast(&'static Location<'static>),
-    FetchedBroadcast(HandleKey),
+    FetchedValue(HandleKey),
     Row(&'static Site, usize),
     Result(&'static Site, usize),
+    /// What a batch added to this accumulator.
+    Addition(HandleKey),
 }
 
 impl SentValue {
@@ -27,6 +29,10 @@ impl SentValue {
         match error.kind() {
             WireErrorKind::Runtime(cause) if cause.kind() == ErrorKind::Destroyed => {
                 self.holds_destroyed(error, cause.clone())
+            }
+            // The builder of some worker state has said what is wrong with it.
+            WireErrorKind::Runtime(cause) => {
+                cause.clone().with_detail(format!("; it is needed by `{path}` in {self}"))
             }
             WireErrorKind::TooLarge => self.is_too_large(limit),
             _ => {
@@ -96,9 +102,10 @@ impl SentValue {
     fn root(self) -> &'static str {
         match self {
             SentValue::Capture(_, place) => place.name,
-            SentValue::Broadcast(_) | SentValue::FetchedBroadcast(_) => "value",
+            SentValue::Broadcast(_) | SentValue::FetchedValue(_) => "value",
             SentValue::Row(..) => "row",
             SentValue::Result(..) => "result",
+            SentValue::Addition(_) => "sum",
         }
     }
 }
@@ -134,7 +141,8 @@ impl Display for SentValue {
                 write!(formatter, "the capture `{}` of {site}", place.name)
             }
             SentValue::Broadcast(at) => write!(formatter, "the value that is broadcast at {at}"),
-            SentValue::FetchedBroadcast(key) => write!(formatter, "the value of {key}"),
+            SentValue::FetchedValue(key) => write!(formatter, "the value of {key}"),
+            SentValue::Addition(key) => write!(formatter, "what a batch added to {key}"),
             SentValue::Row(site, index) => write!(formatter, "row {index} for {site}"),
             SentValue::Result(site, index) => {
                 write!(formatter, "the result of {site} for row {index}")

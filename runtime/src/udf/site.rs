@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 
 pub struct Site {
+    /// What the closure is called in a message: a UDF, or a builder.
+    pub noun: &'static str,
     /// The variable or the function that holds the UDF.
     pub name: Option<&'static str>,
     pub text_hash: u64,
@@ -29,10 +31,9 @@ impl Site {
 
 impl Display for Site {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Site { file, line, column, .. } = self;
-        match self.name {
-            Some(name) => write!(formatter, "the UDF `{name}` at {file}:{line}:{column}"),
-            None => write!(formatter, "the UDF at {file}:{line}:{column}"),
-        }
+        let Site { noun, name, file, line, column, .. } = self;
+        write!(formatter, "the {noun}")?;
+        name.iter().try_for_each(|name| write!(formatter, " `{name}`"))?;
+        if file.is_empty() { Ok(()) } else { write!(formatter, " at {file}:{line}:{column}") }
     }
 }

@@ -10,6 +10,7 @@ use std::sync::{LazyLock, PoisonError, RwLock};
 
 use super::batch::Batch;
 use super::header::{self, UdfId};
+use super::options::CallOptions;
 use super::packing::{Packer, Unpacker};
 use super::site::Site;
 use crate::error::{Error, ErrorKind};
@@ -22,6 +23,18 @@ pub(crate) trait AnyUdf: Any + Send + Sync {
     fn signature(&self) -> String;
     fn pack(&self, packer: &mut Packer);
     fn run(&self, batch: Batch);
+    fn options(&self) -> CallOptions;
+    fn set_options(&mut self, _: CallOptions) {}
+
+    /// What a message about its rows names.
+    fn site(&self) -> &'static Site {
+        self.entry().site
+    }
+
+    /// The UDFs of an aggregate. Any other has none.
+    fn parts(&self) -> Vec<&dyn AnyUdf> {
+        Vec::new()
+    }
 }
 
 /// One instance of one marked closure.
@@ -85,8 +98,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Box<dyn AnyUdf>, Error> {
             )
     })?;
     let mut unpacker = Unpacker::new(entry.site, captures);
-    let udf = (entry.unpack)(&mut unpacker)?;
-    unpacker.finish().map(|()| udf)
+    let mut udf = (entry.unpack)(&mut unpacker)?;
+    udf.set_options(unpacker.finish()?);
+    Ok(udf)
 }
 
 #[derive(Default)]

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::batch::Batch;
-use super::manifest::{Capture, Manifest};
+use super::manifest::Manifest;
+use super::options::CallOptions;
 use super::packing::Packer;
 use super::serialized::SerializedUdf;
 use super::table::{self, AnyUdf, Describe, Entry};
@@ -39,6 +40,7 @@ pub struct Udf<In, Out> {
     pub(crate) body: Arc<dyn Body<In, Out>>,
     pub(crate) describe: Describe,
     pub(crate) origin: Origin,
+    pub(crate) options: CallOptions,
 }
 
 impl<In, Out> Udf<In, Out> {
@@ -46,6 +48,40 @@ impl<In, Out> Udf<In, Out> {
     #[inline]
     pub fn call(&self, input: In) -> Out {
         self.body.call(input)
+    }
+
+    /// A copy of this `#[udf(batch)]` that gets at most `rows` rows in a call. The default is 1,024.
+    ///
+    /// ```
+    /// use udf_runtime::{Context, Error, udf};
+    ///
+    /// #[udf]
+    /// fn main() -> Result<(), Error> {
+    ///     #[udf(batch)]
+    ///     let size_of_batch = |rows: Vec<u32>| vec![rows.len(); rows.len()];
+    ///     let sizes = Context::in_process()?.map(&size_of_batch.batch_size(2), 0..5)?;
+    ///     assert_eq!(sizes, [2, 2, 2, 2, 1]);
+    ///     Ok(())
+    /// }
+    /// ```
+    ///
+    /// A job refuses a size of 0. Any other UDF gets one row at a time, whatever this says.
+    #[must_use]
+    pub fn batch_size(&self, rows: usize) -> Udf<In, Out> {
+        let mut copy = self.clone();
+        copy.options.batch_size = self.options.batch_size.map(|_| rows);
+        copy
+    }
+
+    /// A copy for a closure whose result may differ between calls, as an id or a random number does.
+    ///
+    /// A SQL engine will not fold its calls into a constant, merge two of them, or repeat one in a
+    /// filter. Mark the UDF that you give to the engine: one that only calls this copy is not marked.
+    #[must_use]
+    pub fn nondeterministic(&self) -> Udf<In, Out> {
+        let mut copy = self.clone();
+        copy.options.is_nondeterministic = true;
+        copy
     }
 }
 
@@ -56,12 +92,7 @@ impl<In: 'static, Out: 'static> Udf<In, Out> {
     ///
     /// As [`to_bytes`](Udf::to_bytes).
     pub fn manifest(&self) -> Result<Manifest, Error> {
-        let SerializedUdf { sizes, handles, .. } = SerializedUdf::of(self, usize::MAX)?;
-        let places = self.entry().site.places.iter().map(|place| place.name.to_owned());
-        let mut broadcasts: Vec<_> = handles.keys().map(|key| key.id).collect();
-        broadcasts.sort_unstable();
-        let captures = places.zip(sizes).map(|(place, bytes)| Capture { place, bytes }).collect();
-        Ok(Manifest { captures, broadcasts })
+        Ok(SerializedUdf::of(self, usize::MAX)?.manifest(self.site()))
     }
 
     /// The wire form: a message to this build of the program, and no format for storage.
@@ -101,7 +132,7 @@ pub(crate) trait Body<In, Out>: Send + Sync {
     fn call(&self, input: In) -> Out;
     fn pack(&self, packer: &mut Packer);
     /// The loop over the rows is inside the dynamic call, so the user's closure is inlined in it.
-    fn run(&self, batch: Batch);
+    fn run(&self, batch: Batch, options: CallOptions);
 }
 
 fn signature<In, Out>() -> String {
@@ -126,7 +157,15 @@ impl<In: 'static, Out: 'static> AnyUdf for Udf<In, Out> {
     }
 
     fn run(&self, batch: Batch) {
-        self.body.run(batch);
+        self.body.run(batch, self.options);
+    }
+
+    fn options(&self) -> CallOptions {
+        self.options
+    }
+
+    fn set_options(&mut self, options: CallOptions) {
+        self.options = options;
     }
 }
 

@@ -1,4 +1,5 @@
-//! What a worker has decoded, so that it decodes each UDF and broadcast once.
+//! What a worker has decoded, so that it decodes each UDF and broadcast, and builds its
+//! worker state, only once.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -7,14 +8,14 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::process::panicked;
 use super::task::Eviction;
 use crate::error::Error;
-use crate::shared::{BroadcastState, HandleKey, HandleSet};
+use crate::shared::{HandleKey, HandleSet, HandleState, thread_values};
 use crate::sys::lock;
 use crate::udf::AnyUdf;
 
 #[derive(Default)]
 pub(crate) struct WorkerCache {
     pub(super) udfs: Cache<u64, Arc<DecodedUdf>>,
-    pub(super) broadcasts: Cache<HandleKey, Arc<BroadcastState>>,
+    pub(super) handles: Cache<HandleKey, Arc<HandleState>>,
 }
 
 pub(crate) struct DecodedUdf {
@@ -24,22 +25,40 @@ pub(crate) struct DecodedUdf {
 
 impl WorkerCache {
     /// Drops the values, all of them even if one's `Drop` panics, which is the error.
+    ///
+    /// Of a `PerThread`, it drops only this thread's value. Each other thread that runs tasks must
+    /// be told of the eviction too.
     pub(crate) fn evict(&self, eviction: Eviction) -> Result<(), Error> {
-        match eviction {
+        let removed = match eviction {
             Eviction::Job(job) => self.udfs.remove(|id, _| id == job),
-            // Whatever holds a handle to the broadcast would keep it in memory, so that goes too.
-            Eviction::Broadcast(key) => {
+            // Whatever holds the handle would keep its value in memory, so that goes too.
+            Eviction::Handle(key) => {
                 let udfs =
                     self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key)));
-                udfs.and(self.broadcasts.remove(|id, state| {
+                udfs.and(self.handles.remove(|id, state| {
                     id == key || state.is_some_and(|state| state.nested.contains(key))
                 }))
             }
             Eviction::Everything => {
-                self.udfs.remove(|_, _| true).and(self.broadcasts.remove(|_, _| true))
+                self.udfs.remove(|_, _| true).and(self.handles.remove(|_, _| true))
             }
-        }
+        };
+        removed.and(catch_drops(thread_values::drop_released))
     }
+
+    /// The last call of each thread that runs tasks.
+    pub(crate) fn close(&self) -> Result<(), Error> {
+        catch_drops(thread_values::drop_all).and(self.evict(Eviction::Everything))
+    }
+}
+
+/// Calls `drop_next` until it ends without a panic. The first panic is the error.
+fn catch_drops(mut drop_next: impl FnMut()) -> Result<(), Error> {
+    let mut outcome = Ok(());
+    while let Err(payload) = catch_unwind(AssertUnwindSafe(&mut drop_next)) {
+        outcome = outcome.and(Err(panicked("a value's `Drop` on a worker", &*payload)));
+    }
+    outcome
 }
 
 /// A map in which threads that want the same missing value wait for one to load it.
@@ -81,13 +100,7 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
             removed.extend(goes.then(|| Arc::clone(slot)));
             !goes
         });
-        let mut outcome = Ok(());
-        for slot in removed {
-            let dropped = catch_unwind(AssertUnwindSafe(|| drop(slot)));
-            outcome = outcome.and(
-                dropped.map_err(|payload| panicked("a value's `Drop` on a worker", &*payload)),
-            );
-        }
-        outcome
+        let mut removed = removed.into_iter();
+        catch_drops(|| removed.by_ref().for_each(drop))
     }
 }

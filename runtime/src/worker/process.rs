@@ -34,7 +34,6 @@ pub(crate) fn locate_panics(after: impl Fn(&PanicHookInfo) + Send + Sync + 'stat
 }
 
 thread_local! {
-
     /// Where the last panic on this thread was, if a hook has said.
     static PANICKED_AT: RefCell<Option<String>> = const { RefCell::new(None) };
 }
@@ -43,5 +42,7 @@ pub(crate) fn panicked(culprit: &str, payload: &(dyn Any + Send)) -> Error {
     let text = payload.downcast_ref::<String>().map(String::as_str);
     let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("(no message)");
     let at = PANICKED_AT.take().map(|at| format!(" at {at}")).unwrap_or_default();
-    Error::new(ErrorKind::Panicked, format!("{culprit} panicked{at}: {text}"))
+    Error::raised_as(text, culprit).unwrap_or_else(|| {
+        Error::new(ErrorKind::Panicked, format!("{culprit} panicked{at}: {text}"))
+    })
 }

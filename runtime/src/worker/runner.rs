@@ -2,15 +2,17 @@
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::cache::{DecodedUdf, WorkerCache};
 use super::process::panicked;
-use super::task::{Eviction, Resource, ResourceSource, TaskOutput, TaskSpec};
+use super::task::{Resource, ResourceSource, TaskOutput, TaskSpec};
 use crate::error::Error;
+use crate::shared::additions::Additions;
 use crate::shared::{
-    BroadcastState, Decode, HandleKey, HandleSet, PROCESS_RESOLVER, Resolver, THREAD_RESOLVER,
+    Decode, HandleKey, HandleKind, HandleSet, HandleState, PROCESS_RESOLVER, Resolver,
+    THREAD_RESOLVER,
 };
 use crate::udf::{Batch, EncodedBatch, SentValue, table};
 
@@ -22,15 +24,18 @@ pub(crate) struct TaskRunner {
 }
 
 impl Resolver for TaskRunner {
-    fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<BroadcastState>, Error> {
-        self.cache.broadcasts.get_or_load(key, || {
-            let bytes = self.source.fetch(Resource::Broadcast(key))?;
-            let (value, nested) = HandleSet::collect(|| decode(&bytes));
+    fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<HandleState>, Error> {
+        let load = |bytes: &[u8]| {
+            let (value, nested) = HandleSet::collect(|| decode(bytes));
             let value =
-                value.map_err(|error| SentValue::FetchedBroadcast(key).cannot_be_read(&error))?;
-            let destroyed_at = OnceLock::new();
-            Ok(Arc::new(BroadcastState { key, value, nested, destroyed_at, driver: None }))
-        })
+                value.map_err(|error| SentValue::FetchedValue(key).cannot_be_read(&error))?;
+            Ok(HandleState::new(key, value, nested, None))
+        };
+        // A worker needs nothing of an accumulator but its key.
+        if key.kind == HandleKind::Accumulator {
+            return load(&[]);
+        }
+        self.cache.handles.get_or_load(key, || load(&self.source.fetch(Resource::Handle(key))?))
     }
 }
 
@@ -45,7 +50,7 @@ impl TaskRunner {
     /// Drops all that a worker process holds, once `ending` has ended its work. Returns what to
     /// exit with.
     pub(crate) fn finish(&self, ending: io::Error) -> io::Error {
-        self.cache.evict(Eviction::Everything).map_or_else(io::Error::other, |()| ending)
+        self.cache.close().map_or_else(io::Error::other, |()| ending)
     }
 
     pub(crate) fn run_on_this_thread(
@@ -62,13 +67,21 @@ impl TaskRunner {
     pub(crate) fn run(&self, spec: TaskSpec, rows: &[u8]) -> Result<TaskOutput, Error> {
         let TaskSpec { job, first_row, result_limit } = spec;
         let decoded = self.udf(job)?;
-        let site = decoded.udf.entry().site;
+        let site = decoded.udf.site();
         let mut batch =
             EncodedBatch { site, result_limit, row: first_row, results: Ok(Vec::new()) };
         let started = Instant::now();
-        catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Encoded(rows, &mut batch))))
-            .map_err(|payload| panicked(&format!("{site}, on row {},", batch.row), &*payload))?;
-        Ok(TaskOutput { results: batch.results?, elapsed: started.elapsed() })
+        let run = AssertUnwindSafe(|| decoded.udf.run(Batch::Encoded(rows, &mut batch)));
+        let (outcome, additions) = Additions::record(|| catch_unwind(run));
+        outcome.map_err(|payload| {
+            let rows = decoded.udf.options().batch_size.map_or("row", |_| "the batch from row");
+            panicked(&format!("{site}, on {rows} {},", batch.row), &*payload)
+        })?;
+        let mut results = batch.results?;
+        additions.append_to(&mut results, result_limit).map_err(|(key, error)| {
+            SentValue::Addition(key).cannot_be_sent(&error, result_limit)
+        })?;
+        Ok(TaskOutput { results, elapsed: started.elapsed() })
     }
 
     pub(crate) fn udf(&self, job: u64) -> Result<Arc<DecodedUdf>, Error> {

@@ -17,6 +17,7 @@ pub(crate) struct TaskSpec {
 }
 
 pub(crate) struct TaskOutput {
+    /// The encoded results, and after them what the rows added to accumulators.
     pub(crate) results: Vec<u8>,
     /// The time that the rows took, without fetching or decoding the UDF.
     pub(crate) elapsed: Duration,
@@ -26,14 +27,15 @@ pub(crate) struct TaskOutput {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Resource {
     Udf,
-    Broadcast(HandleKey),
+    /// A broadcast's value, or a builder of worker state.
+    Handle(HandleKey),
 }
 
 /// What a worker should drop from its cache.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Eviction {
     Job(u64),
-    Broadcast(HandleKey),
+    Handle(HandleKey),
     Everything,
 }
 

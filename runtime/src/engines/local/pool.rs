@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::slots::{Activity, Slots, State, WorkerFactory, WorkerSlot};
 use crate::driver::{BatchPolicy, Engine, JobSpec, Task};
 use crate::error::{Error, ErrorKind};
-use crate::shared::HandleKey;
+use crate::shared::{HandleKey, HandleKind};
 use crate::sys::{lock, warn};
 use crate::worker::Eviction;
 
@@ -119,15 +119,17 @@ impl Engine for Pool {
         }
     }
 
-    fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
-        if let Some(cache) = self.slots.factory.shared_cache() {
-            return cache.evict(Eviction::Broadcast(key));
+    fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
+        let shared_cache = self.slots.factory.shared_cache();
+        let outcome = shared_cache.map_or(Ok(()), |cache| cache.evict(Eviction::Handle(key)));
+        // Only its own thread can drop a `PerThread` value.
+        if shared_cache.is_none() || key.kind == HandleKind::PerThread {
+            for slot in &mut lock(&self.slots.state).slots {
+                slot.evictions.push_back((Eviction::Handle(key), None));
+            }
+            self.slots.wake.iter().for_each(Condvar::notify_one);
         }
-        for slot in &mut lock(&self.slots.state).slots {
-            slot.evictions.push_back((Eviction::Broadcast(key), None));
-        }
-        self.slots.wake.iter().for_each(Condvar::notify_one);
-        Ok(())
+        outcome
     }
 
     fn shut_down(&self) -> Result<(), Error> {

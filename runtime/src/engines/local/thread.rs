@@ -38,7 +38,7 @@ impl Worker for Thread {
     }
 
     fn close(&mut self) -> Result<(), Error> {
-        self.0.evict(Eviction::Everything)
+        self.0.close()
     }
 
     fn is_alive(&mut self) -> bool {

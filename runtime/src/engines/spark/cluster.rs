@@ -9,7 +9,7 @@ use std::time::Duration;
 use arrow::array::AsArray;
 use arrow::compute::cast;
 use arrow::datatypes::DataType as ArrowType;
-use spark_connect::udf::eval_type::SQL_SCALAR_ARROW_ITER_UDF;
+use spark_connect::udf::eval_type::{SQL_GROUPED_AGG_ARROW_UDF, SQL_SCALAR_ARROW_ITER_UDF};
 use spark_connect::udf::{CommonInlineUserDefinedFunctionExpression as Function, PythonUDFPayload};
 use spark_connect::{Column, DataType, Expression, SparkSession, col};
 
@@ -79,6 +79,12 @@ impl Cluster {
         output: DataType,
         time_limit: Option<Duration>,
     ) -> Result<Function, Error> {
+        let (entry_point, eval_type) = match description.kind {
+            TaskKind::Groups { is_called_per_group: true, .. } => {
+                ("aggregate_command", SQL_GROUPED_AGG_ARROW_UDF)
+            }
+            _ => ("command", SQL_SCALAR_ARROW_ITER_UDF),
+        };
         let settings = serde_json::json!({
             "program": self.program,
             "arguments": self.arguments,
@@ -89,13 +95,12 @@ impl Cluster {
             "result_type": DataType::from_proto(&output.to_proto())?.json_value(),
         });
         let (settings, encoded) = (settings.to_string(), protocol::encode(description)?);
-        let command = pickle::call(&self.shim, "command", [settings.as_bytes(), &encoded]);
-        let payload =
-            PythonUDFPayload::new(output, SQL_SCALAR_ARROW_ITER_UDF, command, self.python.clone());
+        let command = pickle::call(&self.shim, entry_point, [settings.as_bytes(), &encoded]);
+        let payload = PythonUDFPayload::new(output, eval_type, command, self.python.clone());
         Ok(Function::new(name.to_owned(), true, arguments, payload))
     }
 
-    /// Has the workers drop a context's broadcasts.
+    /// Has the workers drop a context's broadcasts and worker state.
     ///
     /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this
     /// runs a task on every core, again and again, until no new worker answers.

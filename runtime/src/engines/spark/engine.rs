@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 use arrow::array::{AsArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType as ArrowType, Int64Type};
-use spark_connect::functions::explode;
+use spark_connect::functions::{collect_list, explode, r#struct};
 use spark_connect::row::{Row, Value};
 use spark_connect::udf::CommonInlineUserDefinedFunctionExpression as Function;
-use spark_connect::{DataType, Expression, col};
+use spark_connect::{Column, DataType, Expression, col};
 
 use super::cluster::{Cluster, column_of};
 use super::files;
@@ -23,7 +23,7 @@ use super::types::{spark_type, struct_of};
 use crate::driver::{BatchPolicy, Context, Engine, JobSpec, OutputType, Task};
 use crate::error::{Error, ErrorKind};
 use crate::limits::Limits;
-use crate::shared::HandleKey;
+use crate::shared::{HandleKey, HandleKind};
 use crate::sys::{lock, threads};
 use crate::worker::{TaskOutput, TaskSpec, panicked};
 
@@ -33,7 +33,7 @@ const LARGEST_QUERY: usize = 32 << 20;
 pub(super) struct SparkEngine {
     cluster: Arc<Cluster>,
     jobs: Arc<Mutex<BTreeMap<u64, JobQueue>>>,
-    /// The token of the context, once a worker may hold one of its broadcasts.
+    /// The token of the context, once a worker may hold one of its broadcasts, or worker state.
     to_release: Mutex<Option<u64>>,
     shutdown: Duration,
 }
@@ -70,31 +70,60 @@ impl SparkEngine {
         })
     }
 
-    /// The job's UDF as a function of a lazy plan, which keeps its broadcasts alive.
+    /// The job's UDF or aggregate as a function of a lazy plan, which keeps its handles alive. A
+    /// function with no arguments is one for SQL, which supplies them.
     pub(super) fn function(
         self: Arc<Self>,
         job: &JobSpec,
         output: OutputType,
-        arguments: Vec<Expression>,
+        mut arguments: Vec<Expression>,
     ) -> Result<Function, Error> {
+        refuse_accumulators(job)?;
         let session = &self.cluster.session;
         let output = output("Spark", job.site)?;
         let (data_type, names) = (spark_type(&output), arguments.iter().map(name_of).collect());
-        job.handles.keys().try_for_each(|key| session.upload_broadcast(job, key))?;
-        let description =
-            TaskDescription::new(job, session.upload_udf(job)?, TaskKind::Column { output, names });
+        let kind = if job.is_aggregate {
+            let is_called_per_group = arguments.is_empty();
+            if !is_called_per_group {
+                arguments = vec![collect_rows(arguments)];
+            }
+            TaskKind::Groups { output, names, is_called_per_group }
+        } else {
+            TaskKind::Column { output, names }
+        };
+        job.handles.keys().try_for_each(|key| session.upload_handle(job, key))?;
+        let description = TaskDescription::new(job, session.upload_udf(job)?, kind);
         let name = job.site.name.unwrap_or("udf");
         let function = self.cluster.function(name, &description, arguments, data_type, None)?;
-        self.note_broadcasts(job.handles.keys());
+        self.note_handles(job, job.handles.keys());
         session.pin(&job.handles, Arc::<SparkEngine>::clone(&self));
-        Ok(function)
+        Ok(Function { deterministic: !job.options.is_nondeterministic, ..function })
     }
 
-    fn note_broadcasts(&self, mut keys: impl Iterator<Item = HandleKey>) {
-        if let Some(key) = keys.next() {
-            *lock(&self.to_release) = Some(key.context);
+    fn note_handles(&self, job: &JobSpec, mut keys: impl Iterator<Item = HandleKey>) {
+        if keys.any(|key| key.kind != HandleKind::Accumulator) {
+            *lock(&self.to_release) = Some(job.context);
         }
     }
+}
+
+/// Spark may run a lazy plan's task any number of times, and Connect does not say which run counted.
+fn refuse_accumulators(job: &JobSpec) -> Result<(), Error> {
+    let Some(key) = job.handles.keys().find(|key| key.kind == HandleKind::Accumulator) else {
+        return Ok(());
+    };
+    let message = format!("{} holds {key}, which cannot count in a DataFrame or in SQL", job.site);
+    Err(Error::new(ErrorKind::Usage, message).with_help(
+        "return what you count as a part of the result, and sum that column; \
+         an accumulator works in `map`, `stream` and `aggregate`",
+    ))
+}
+
+/// A group's rows, as a list of structs. A scalar UDF over that can stand beside Spark's own
+/// aggregates, which a Python aggregate function cannot.
+fn collect_rows(arguments: Vec<Expression>) -> Expression {
+    let field = |(index, argument): (usize, _)| Column::new(argument).alias(&index.to_string());
+    collect_list(r#struct(arguments.into_iter().enumerate().map(field))).expression().clone()
 }
 
 /// Spark does not tell a UDF the names of its columns, so the driver does, for error messages.
@@ -115,7 +144,7 @@ impl Engine for SparkEngine {
     }
 
     fn submit(&self, task: Task) {
-        self.note_broadcasts(task.broadcasts.iter().copied());
+        self.note_handles(&task.job, task.handles.iter().copied());
         lock(&self.jobs).entry(task.job.id).or_default().waiting.push_back(task);
     }
 
@@ -155,12 +184,12 @@ impl Engine for SparkEngine {
         Ok(())
     }
 
-    fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
+    fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
         // A handle may drop in async code, where the client's `block_on` would panic.
-        let evict_broadcast = || self.cluster.session.evict_broadcast(key);
-        thread::scope(|scope| match thread::Builder::new().spawn_scoped(scope, evict_broadcast) {
+        let evict_handle = || self.cluster.session.evict_handle(key);
+        thread::scope(|scope| match thread::Builder::new().spawn_scoped(scope, evict_handle) {
             Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(_) => evict_broadcast(),
+            Err(_) => evict_handle(),
         })
     }
 
@@ -182,7 +211,7 @@ impl Engine for SparkEngine {
         outcome.map_err(|cause| {
             Error::new(
                 cause.kind(),
-                "Spark's workers may not have dropped the context's broadcasts",
+                "Spark's workers may not have dropped the context's broadcasts and worker state",
             )
             .with_cause(cause)
         })
@@ -251,8 +280,8 @@ fn run_query(
 }
 
 fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
-    let Task { job, spec: TaskSpec { first_row, .. }, rows, broadcasts, .. } = task;
-    broadcasts.iter().try_for_each(|key| session.upload_broadcast(job, *key))?;
+    let Task { job, spec: TaskSpec { first_row, .. }, rows, handles, .. } = task;
+    handles.iter().try_for_each(|key| session.upload_handle(job, *key))?;
     job.count_sent(rows);
     let index = Value::Long(*first_row as i64);
     if rows.len() <= LARGEST_QUERY {

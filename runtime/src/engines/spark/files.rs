@@ -24,8 +24,10 @@ pub(super) fn rows(context: u64, job: u64, first_row: usize) -> String {
     format!("{}-rows-{first_row}", captures(context, job))
 }
 
+/// It holds a broadcast's value, or a builder of worker state.
 pub(super) fn broadcast(key: HandleKey) -> String {
-    format!("udf-{:016x}-broadcast-{}", key.context, key.id)
+    let kind = if key.is_worker_state() { "builder" } else { "broadcast" };
+    format!("udf-{:016x}-{kind}-{}", key.context, key.id)
 }
 
 /// It holds the encoded error that any use of the broadcast now gives.

@@ -29,10 +29,10 @@ pub(crate) use serve::serve;
 
 use self::engine::SparkEngine;
 use crate::arrow::ColumnType;
-use crate::driver::Context;
+use crate::driver::{Context, OutputType};
 use crate::error::Error;
 use crate::limits::Limits;
-use crate::udf::Udf;
+use crate::udf::{Aggregate, AnyUdf, Udf};
 
 /// The settings of [`Context::spark_with`].
 ///
@@ -119,24 +119,76 @@ impl Context {
     ///
     /// The column's type is derived from `Out`. An `Option` parameter receives nulls; for any
     /// other, a null gives null without a call. An `Err` or a panic fails the query. The UDF's
-    /// broadcasts live until they are destroyed or the session ends.
+    /// broadcasts live until they are destroyed or the session ends, and its worker state until the
+    /// context ends.
     ///
     /// # Errors
     ///
-    /// If this is not a Spark context, a capture cannot travel, or Spark has no type for `Out`.
+    /// If this is not a Spark context, a capture cannot travel or holds an accumulator, or Spark has
+    /// no type for `Out`.
     pub fn column<In: 'static, Out: Serialize + DeserializeOwned + 'static>(
         &self,
         udf: &Udf<In, Out>,
         arguments: impl IntoIterator<Item = Column>,
     ) -> Result<Column, Error> {
-        let mut arguments: Vec<_> =
-            arguments.into_iter().map(|column| column.expression().clone()).collect();
-        if arguments.is_empty() {
-            // With no column, Spark does not tell a UDF how many rows there are.
-            arguments.push(spark_connect::functions::expr("NULL").expression().clone());
-        }
-        let engine = SparkEngine::of(self)?;
-        let job = self.0.job_spec(udf, &self.0.metrics)?;
-        engine.function(&job, ColumnType::of::<Out>, arguments).map(cluster::column_of)
+        column(self, udf, ColumnType::of::<Out>, arguments)
     }
+
+    /// Applies `aggregate` to each group, in `group_by(..).agg(..)`.
+    ///
+    /// ```no_run
+    /// use udf_runtime::spark_connect::{SparkSession, col};
+    /// use udf_runtime::{Aggregate, Context, Error, udf};
+    ///
+    /// #[udf]
+    /// fn main() -> Result<(), Error> {
+    ///     udf_runtime::init();
+    ///     let session = SparkSession::builder().remote("sc://localhost").get_or_create()?;
+    ///     #[udf]
+    ///     let either = |a: i64, b: i64| a | b;
+    ///     let all_flags = Aggregate::new(0, &either, &either);
+    ///
+    ///     let flags = Context::spark(&session)?.aggregate_column(&all_flags, [col("flags")])?;
+    ///     let events = session.sql("SELECT * FROM events")?;
+    ///     events.group_by([col("user")]).agg(vec![flags.expression().clone()]).collect()?;
+    ///     Ok(())
+    /// }
+    /// ```
+    ///
+    /// Several columns make a tuple for `In`. A row with a null is skipped, unless `In` has an
+    /// `Option` there. Spark brings all the rows of a group together, in any order, so they must fit
+    /// in an executor's memory.
+    ///
+    /// # Errors
+    ///
+    /// As [`column`](Context::column).
+    pub fn aggregate_column<In, Acc, Out>(
+        &self,
+        aggregate: &Aggregate<In, Acc, Out>,
+        arguments: impl IntoIterator<Item = Column>,
+    ) -> Result<Column, Error>
+    where
+        In: DeserializeOwned + 'static,
+        Acc: Serialize + DeserializeOwned + Send + Sync + 'static,
+        Out: Serialize + DeserializeOwned + 'static,
+    {
+        column(self, aggregate, ColumnType::of::<Out>, arguments)
+    }
+}
+
+fn column(
+    context: &Context,
+    udf: &dyn AnyUdf,
+    output: OutputType,
+    arguments: impl IntoIterator<Item = Column>,
+) -> Result<Column, Error> {
+    let mut arguments: Vec<_> =
+        arguments.into_iter().map(|column| column.expression().clone()).collect();
+    if arguments.is_empty() {
+        // With no column, Spark does not tell a UDF how many rows there are.
+        arguments.push(spark_connect::functions::expr("NULL").expression().clone());
+    }
+    let engine = SparkEngine::of(context)?;
+    let job = context.0.job_spec(udf, &context.0.metrics)?;
+    engine.function(&job, output, arguments).map(cluster::column_of)
 }

@@ -8,6 +8,7 @@ use super::failure;
 use crate::arrow::ColumnType;
 use crate::driver::JobSpec;
 use crate::error::{Error, ErrorKind};
+use crate::shared::HandleKey;
 use crate::sys::build_id;
 use crate::wire;
 
@@ -19,6 +20,11 @@ pub(super) struct TaskDescription {
     /// The UDF's name and position, which a build that lacks it cannot know.
     pub(super) site: String,
     pub(super) udf: UdfLocation,
+    /// The token of the job's context, whose end releases what this task loads.
+    pub(super) context: u64,
+    /// What only the builders of worker state read. A worker that has built its values needs none
+    /// of these, but must fail like any other once one is destroyed.
+    pub(super) read_by_builders: Vec<HandleKey>,
     pub(super) kind: TaskKind,
 }
 
@@ -33,11 +39,14 @@ pub(super) enum UdfLocation {
 pub(super) enum TaskKind {
     /// Answers each row with a null, to show that the program starts.
     Probe,
-    /// Drops the broadcasts of the context with this token. The first row of each batch is answered
-    /// with a [`Released`].
+    /// Drops the broadcasts and worker state of the context with this token. The first row of each
+    /// batch is answered with a [`Released`].
     Release { context: u64 },
     /// Reads Spark's columns, which have these names, and writes one of this type.
     Column { output: ColumnType, names: Vec<Option<String>> },
+    /// As `Column`, for an aggregate. Each row is a whole group: a list of structs, whose fields are
+    /// the arguments. If Spark calls it as an aggregate function, the shim makes those lists.
+    Groups { output: ColumnType, names: Vec<Option<String>>, is_called_per_group: bool },
     /// Each row is a batch of `Context::map`: its first row's index, then its bytes or its file.
     /// The answer is a list: a [`BatchStatus`], then the results in pieces.
     Map { result_limit: usize },
@@ -57,13 +66,17 @@ pub(super) struct BatchStatus {
 
 impl TaskDescription {
     pub(super) fn new(job: &JobSpec, udf: UdfLocation, kind: TaskKind) -> TaskDescription {
-        TaskDescription { build: build_id::on_the_wire(), site: job.site.to_string(), udf, kind }
+        let builders = job.handles.iter().filter(|state| state.key.is_worker_state());
+        let read_by_builders = builders.flat_map(|state| state.nested.keys()).collect();
+        let (build, site) = (build_id::on_the_wire(), job.site.to_string());
+        TaskDescription { build, site, udf, context: job.context, read_by_builders, kind }
     }
 
     /// A task that runs no UDF.
     pub(super) fn without_udf(name: &str, kind: TaskKind) -> TaskDescription {
         let (site, udf) = (name.to_owned(), UdfLocation::Inline(Vec::new()));
-        TaskDescription { build: build_id::on_the_wire(), site, udf, kind }
+        let (build, read_by_builders) = (build_id::on_the_wire(), Vec::new());
+        TaskDescription { build, site, udf, context: 0, read_by_builders, kind }
     }
 }
 

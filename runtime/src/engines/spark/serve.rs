@@ -7,7 +7,7 @@ use std::io::{self, BufReader, PipeReader, PipeWriter, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::mpsc::{Sender, channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 use std::{fs, iter, thread};
@@ -44,6 +44,9 @@ const PIECE: usize = 1 << 20;
 /// A worker runs one task at a time, and decodes its UDF anew for each, as Spark does.
 const JOB: u64 = 0;
 
+/// How long a batch may run on after its task has ended.
+const GRACE: Duration = Duration::from_secs(2);
+
 static HAS_TASK: AtomicBool = AtomicBool::new(false);
 
 enum Request {
@@ -54,10 +57,11 @@ enum Request {
 
 pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
     let WorkerPipes { requests, mut replies, lifeline } = pipes;
-    // Spark ends an idle worker by ending its shim. It may still drop what it holds.
+    // Spark ends a worker by ending its shim. It may still drop what it holds, which can be the
+    // output of earlier jobs, unless it is stuck in a task that was cancelled.
     let linger = || {
         thread::sleep(if HAS_TASK.load(Ordering::Relaxed) {
-            Duration::ZERO
+            GRACE
         } else {
             Limits::default().shutdown
         })
@@ -73,32 +77,42 @@ pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
     let files =
         Arc::new(SessionFiles { folder: program.with_file_name(""), ..SessionFiles::default() });
     let runner = TaskRunner::for_process(Arc::<SessionFiles>::clone(&files));
-    reply(&mut replies, HELLO, &[])?;
+    let ending = answer_requests(&queue, &mut replies, &runner, &files);
+    HAS_TASK.store(false, Ordering::Relaxed);
+    ending.map_err(|ending| runner.finish(ending))
+}
 
+fn answer_requests(
+    queue: &Receiver<Request>,
+    replies: &mut PipeWriter,
+    runner: &TaskRunner,
+    files: &SessionFiles,
+) -> io::Result<Infallible> {
+    reply(replies, HELLO, &[])?;
     let mut task = Err(Error::new(ErrorKind::Worker, "a batch came before its task"));
     for request in queue {
         HAS_TASK.store(!matches!(request, Request::EndOfTask), Ordering::Relaxed);
         let outcome = match request {
             Request::Task { description, attempt } => {
-                task = RunningTask::begin(&description, attempt, &runner, &files);
+                task = RunningTask::begin(&description, attempt, runner, files);
                 Ok(())
             }
             Request::Batch(batch) => {
                 let task = task.as_ref().map_err(Error::clone);
-                task.and_then(|task| task.run(&batch.map_err(unreadable)?, &mut replies))
+                task.and_then(|task| task.run(&batch.map_err(unreadable)?, replies))
             }
             Request::EndOfTask => match runner.cache.evict(Eviction::Job(JOB)) {
-                Ok(()) => Ok(reply(&mut replies, TASK_ENDED, &[])?),
+                Ok(()) => Ok(reply(replies, TASK_ENDED, &[])?),
                 failure => failure,
             },
         };
         if let Err(error) = outcome {
             eprintln!("error: {error:?}");
-            reply(&mut replies, FAILURE, failure::to_text(&error).as_bytes())?;
+            reply(replies, FAILURE, failure::to_text(&error).as_bytes())?;
         }
         let _ = io::stdout().flush();
     }
-    Err(runner.finish(io::ErrorKind::UnexpectedEof.into()))
+    Err(io::ErrorKind::UnexpectedEof.into())
 }
 
 fn read_requests(mut pipe: BufReader<PipeReader>, queue: &Sender<Request>) -> io::Result<()> {
@@ -164,9 +178,12 @@ impl<'a> RunningTask<'a> {
         runner: &'a TaskRunner,
         files: &'a SessionFiles,
     ) -> Result<Self, Error> {
-        let TaskDescription { build, site, udf, kind } = protocol::decode(description)?;
+        let TaskDescription { build, site, udf, context, read_by_builders, kind } =
+            protocol::decode(description)?;
         build_id::adopt(build);
-        files.evict(&runner.cache, |key, round| files.is_marked(key, round));
+        files.evict(&runner.cache, |key, loaded| files.is_marked(key, loaded.round));
+        read_by_builders.into_iter().try_for_each(|key| files.check_alive(key))?;
+        files.context.store(context, Ordering::Relaxed);
         files.fetches.store(0, Ordering::Relaxed);
         if !matches!(kind, TaskKind::Probe | TaskKind::Release { .. }) {
             files.identity.get_or_init(|| RandomState::new().hash_one(0) | 1);
@@ -184,7 +201,7 @@ impl<'a> RunningTask<'a> {
                 reply_with_results(replies, Arc::new(BooleanArray::new_null(batch.num_rows())))
             }
             TaskKind::Release { context } => {
-                self.files.evict(&self.runner.cache, |key, _| key.context == *context);
+                self.files.evict(&self.runner.cache, |_, loaded| loaded.context == *context);
                 let outcome = lock(&self.files.failures).remove(context).map_or(Ok(()), Err);
                 let released: Released = (self.files.identity.get().copied().unwrap_or(0), outcome);
                 let answer = protocol::encode(&released)?;
@@ -192,17 +209,25 @@ impl<'a> RunningTask<'a> {
                 reply_with_results(replies, Arc::new(answers.collect::<BinaryArray>()))
             }
             TaskKind::Column { output, names } => {
-                let decoded = self.runner.udf(JOB).map_err(|error| self.explain(error))?;
-                let mut columns = ColumnBatch::new(&self.site, batch, names, output)?;
-                catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
-                    .map_err(|payload| panicked(&self.site, &*payload))?;
-                columns
-                    .finish()?
-                    .into_iter()
-                    .try_for_each(|piece| reply_with_results(replies, piece))
+                self.columns(ColumnBatch::new(&self.site, batch, names, output)?, replies)
+            }
+            TaskKind::Groups { output, names, .. } => {
+                let groups = batch.column(0).as_list::<i32>();
+                let rows = RecordBatch::from(groups.values().as_struct());
+                let ends = groups.offsets().windows(2);
+                let ranges = ends.map(|ends| ends[0] as usize..ends[1] as usize).collect();
+                let columns = ColumnBatch::new(&self.site, &rows, names, output)?;
+                self.columns(columns.in_groups(ranges), replies)
             }
             TaskKind::Map { result_limit } => self.map(batch, *result_limit, replies),
         }
+    }
+
+    fn columns(&self, mut columns: ColumnBatch, replies: &mut PipeWriter) -> Result<(), Error> {
+        let decoded = self.runner.udf(JOB).map_err(|error| self.explain(error))?;
+        catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
+            .map_err(|payload| panicked(&self.site, &*payload))?;
+        columns.finish()?.into_iter().try_for_each(|piece| reply_with_results(replies, piece))
     }
 
     fn map(
@@ -265,22 +290,32 @@ impl<'a> RunningTask<'a> {
 struct SessionFiles {
     folder: PathBuf,
     udf: Mutex<Arc<Vec<u8>>>,
-    /// The decoded broadcasts, and how many `unpersist` markers each had when it was read.
-    loaded: Mutex<BTreeMap<HandleKey, u64>>,
+    /// The token of the running task's context.
+    context: AtomicU64,
+    /// The broadcasts and the worker state in the cache.
+    loaded: Mutex<BTreeMap<HandleKey, Loaded>>,
     fetches: AtomicU64,
     /// Tells this worker from others, once it has had a UDF.
     identity: OnceLock<u64>,
-    /// For each context, the first of its broadcasts whose `Drop` panicked.
+    /// For each context, the first of its values whose `Drop` panicked.
     failures: Mutex<BTreeMap<u64, Error>>,
 }
 
+#[derive(Clone, Copy)]
+struct Loaded {
+    /// How many `unpersist` markers there were when it was read.
+    round: u64,
+    /// The context whose task read it.
+    context: u64,
+}
+
 impl SessionFiles {
-    fn evict(&self, cache: &WorkerCache, is_evicted: impl Fn(HandleKey, u64) -> bool) {
+    fn evict(&self, cache: &WorkerCache, is_evicted: impl Fn(HandleKey, Loaded) -> bool) {
         let loaded = lock(&self.loaded).clone();
-        for (key, _) in loaded.into_iter().filter(|(key, round)| is_evicted(*key, *round)) {
+        for (key, loaded) in loaded.into_iter().filter(|(key, loaded)| is_evicted(*key, *loaded)) {
             lock(&self.loaded).remove(&key);
-            if let Err(error) = cache.evict(Eviction::Broadcast(key)) {
-                lock(&self.failures).entry(key.context).or_insert(error);
+            if let Err(error) = cache.evict(Eviction::Handle(key)) {
+                lock(&self.failures).entry(loaded.context).or_insert(error);
             }
         }
     }
@@ -288,6 +323,13 @@ impl SessionFiles {
     /// Whether the broadcast was destroyed, or unpersisted again after `round` times.
     fn is_marked(&self, key: HandleKey, round: u64) -> bool {
         self.has(&files::destroyed(key)) || self.has(&files::unpersisted(key, round))
+    }
+
+    fn check_alive(&self, key: HandleKey) -> Result<(), Error> {
+        if self.has(&files::destroyed(key)) {
+            return Err(protocol::decode(&self.read(&files::destroyed(key))?)?);
+        }
+        Ok(())
     }
 
     fn has(&self, name: &str) -> bool {
@@ -303,12 +345,10 @@ impl SessionFiles {
 
 impl ResourceSource for SessionFiles {
     fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
-        let Resource::Broadcast(key) = resource else {
+        let Resource::Handle(key) = resource else {
             return Ok(Arc::clone(&lock(&self.udf)));
         };
-        if self.has(&files::destroyed(key)) {
-            return Err(protocol::decode(&self.read(&files::destroyed(key))?)?);
-        }
+        self.check_alive(key)?;
         if !self.has(&files::broadcast(key)) {
             let message = format!("{key} was never sent to this Spark session");
             return Err(Error::new(ErrorKind::Usage, message).with_help(
@@ -316,8 +356,9 @@ impl ResourceSource for SessionFiles {
             ));
         }
         let round = (0..).take_while(|round| self.has(&files::unpersisted(key, *round))).count();
-        lock(&self.loaded).insert(key, round as u64);
-        self.fetches.fetch_add(1, Ordering::Relaxed);
+        let context = self.context.load(Ordering::Relaxed);
+        lock(&self.loaded).insert(key, Loaded { round: round as u64, context });
+        self.fetches.fetch_add(u64::from(!key.is_worker_state()), Ordering::Relaxed);
         self.read(&files::broadcast(key))
     }
 }

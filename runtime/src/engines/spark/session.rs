@@ -11,7 +11,7 @@ use super::files;
 use super::protocol::{self, UdfLocation};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
-use crate::shared::{BroadcastState, HandleKey, HandleSet};
+use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState};
 use crate::sys::lock;
 
 /// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
@@ -31,7 +31,7 @@ pub(super) struct Session {
 }
 
 /// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
-type PinnedBroadcast = (Arc<BroadcastState>, Arc<dyn Engine>);
+type PinnedBroadcast = (Arc<HandleState>, Arc<dyn Engine>);
 
 impl Session {
     pub(super) fn of(spark: &SparkSession) -> Arc<Session> {
@@ -60,7 +60,7 @@ impl Session {
 
     pub(super) fn pin(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
         let pinned =
-            |state: &Arc<BroadcastState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
+            |state: &Arc<HandleState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
         // Under the lock, a concurrent `destroy` either has marked the broadcast or will unpin it.
         let alive = handles.iter().filter(|state| state.check_alive().is_ok());
         lock(&self.pinned).extend(alive.map(pinned));
@@ -118,19 +118,26 @@ impl Session {
         Ok(UdfLocation::File(name))
     }
 
-    pub(super) fn upload_broadcast(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+    pub(super) fn upload_handle(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+        if key.kind == HandleKind::Accumulator {
+            return Ok(());
+        }
+        if key.is_worker_state() {
+            // Another context may have uploaded it, and may end before its last handle does.
+            job.snapshot(key)?;
+        }
         let name = files::broadcast(key);
         self.once(&name, || {
             // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
             lock(&self.broadcasts).entry(key).or_default();
-            let snapshot = BroadcastState::snapshot_for(job.context, key)?;
+            let snapshot = job.snapshot(key)?;
             self.upload(&name, &snapshot).map(|()| job.count_sent(&snapshot))
         })
     }
 
     /// Uploads the marker on which workers drop their copies of a broadcast.
-    pub(super) fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
-        let found = BroadcastState::find(key);
+    pub(super) fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
+        let found = HandleState::find(key);
         if found.is_err() {
             // A value's `Drop` is the user's code, so it runs after the lock is released.
             let unpinned = lock(&self.pinned).remove(&key);

@@ -20,6 +20,7 @@ import struct
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -48,6 +49,12 @@ def command(settings_json: bytes, description: bytes) -> tuple["Udf", DataType]:
     settings = json.loads(settings_json)
     field = {"name": "", "type": settings.pop("result_type"), "nullable": True, "metadata": {}}
     return Udf(description, **settings), StructField.fromJson(field).dataType
+
+
+def aggregate_command(settings_json: bytes, description: bytes) -> tuple["Aggregate", DataType]:
+    """Return the same for an aggregate function."""
+    udf, result_type = command(settings_json, description)
+    return Aggregate(udf), result_type
 
 
 class UdfError(Exception):
@@ -118,8 +125,10 @@ class Worker:
         if not has_spoken or self.replies.read(REPLY.size) != REPLY.pack(HELLO, 0):
             raise WorkerLost
 
-    def run(self, description: bytes, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Array]:
-        """Stay one batch ahead, so that the worker never waits for Spark."""
+    def run(
+        self, description: bytes, batches: Iterator[pa.RecordBatch], reads_ahead: bool
+    ) -> Iterator[pa.Array]:
+        """Stay one batch ahead if that is allowed, so that the worker never waits for Spark."""
         first = next(batches)
         task = TaskContext.get()
         attempt = task.attemptNumber() if task else 0
@@ -130,8 +139,8 @@ class Worker:
         for batch in itertools.chain([first], batches):
             with self.writing():
                 stream.write_batch(batch)
-            yield from self.receive(pending_rows)
-            pending_rows = batch.num_rows
+            yield from self.receive(pending_rows if reads_ahead else batch.num_rows)
+            pending_rows = batch.num_rows if reads_ahead else None
         with self.writing():
             stream.close()
         yield from self.receive(pending_rows)
@@ -168,13 +177,15 @@ class Worker:
 
     def end(self, wait_seconds: float = 0) -> str:
         """End the worker if it has not ended, and say how it did."""
+        # Without these it drops what it holds, and exits.
+        for pipe in (self.replies, self.requests):
+            with contextlib.suppress(OSError):
+                pipe.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(wait_seconds)
         self.process.kill()
         code = self.process.wait()
-        for pipe in (self.requests, self.replies, self.lifeline):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        self.lifeline.close()
         self.relay.join(wait_seconds)
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
         tail = b"".join(self.output)[-SHOWN_OUTPUT:].decode(errors="replace").strip()
@@ -197,15 +208,17 @@ class Udf:
     time_limit: float | None
     pending_rows: int = 0
     is_late: bool = False
+    reads_ahead: bool = True
 
     def __call__(self, inputs: Iterator[Columns]) -> Iterator[pa.Array]:
-        batches = map(self.to_batch, self.readable(inputs))
+        batches: Iterator[pa.RecordBatch] = map(self.to_batch, self.readable(inputs))
         if (first := next(batches, None)) is None:
             return
         worker = self.take_worker()
         timer = self.start_timer(worker)
         try:
-            for results in worker.run(self.description, itertools.chain([first], batches)):
+            batches = itertools.chain([first], batches)
+            for results in worker.run(self.description, batches, self.reads_ahead):
                 self.pending_rows -= len(results)
                 yield results
         except WorkerLost:
@@ -217,7 +230,8 @@ class Udf:
             collections.deque(batches, maxlen=0)
             yield pa.nulls(self.pending_rows)
         except BaseException:
-            worker.end()
+            # Its worker state may hold the output of earlier jobs.
+            worker.end(EXIT_SECONDS)
             raise
         finally:
             if timer is not None:
@@ -277,3 +291,28 @@ class Udf:
         system = " ".join([sys.platform, platform.machine(), *platform.libc_ver()])
         message = f"the program cannot start on the executors ({system.strip()})"
         return UdfError.of("Worker", f"{message}: {cause}\nhelp: {self.how_to_build}")
+
+
+class Aggregate:
+    """An aggregate function, which Spark calls once for each group.
+
+    To the worker, the calls of one task are one stream, in which each row is a group.
+    """
+
+    def __init__(self, udf: Udf) -> None:
+        udf.reads_ahead = False
+        self.udf = udf
+        self.groups: collections.deque[pa.Array] = collections.deque()
+        self.results = udf(until_empty(self.groups))
+        # Spark does not say when a task ends, but it lets go of the task's functions.
+        weakref.finalize(self, list, self.results)
+
+    def __call__(self, *columns: pa.Array) -> pa.Scalar:
+        rows = self.udf.to_batch(columns).to_struct_array()
+        self.groups.append(pa.ListArray.from_arrays([0, len(rows)], rows))
+        return next(self.results)[0]
+
+
+def until_empty(queue: collections.deque[pa.Array]) -> Iterator[pa.Array]:
+    while queue:
+        yield queue.popleft()
