@@ -230,15 +230,15 @@ fn a_builder_reads_broadcasts_and_other_state_and_ships_only_its_captures() {
 fn worker_state_travels_in_rows_results_broadcasts_and_bytes() {
     for ctx in engines() {
         #[udf(per_worker)]
-        let name = || -> &'static str { "built" };
+        let name = || String::from("built");
         let holder = ctx.broadcast(vec![name.clone()]).unwrap();
         #[udf]
-        let pass = |row: PerWorker<&'static str>| {
+        let pass = |row: PerWorker<String>| {
             assert!(std::ptr::eq(row.value(), holder.value()[0].value()));
             row
         };
         let copy = Udf::from_bytes(&pass.to_bytes().unwrap()).unwrap();
-        let results: Vec<PerWorker<&str>> = ctx.map(&copy, [name.clone()]).unwrap();
+        let results: Vec<PerWorker<String>> = ctx.map(&copy, [name.clone()]).unwrap();
         assert!(std::ptr::eq(results[0].value(), name.value()));
     }
 }
