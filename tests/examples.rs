@@ -32,6 +32,22 @@ fn why_broadcast_sends_a_capture_for_each_job_and_a_broadcast_once() {
 }
 
 #[test]
+fn enrich_gives_the_same_answers_when_a_worker_dies() {
+    // Each customer places 100 orders, and the countries take turns among the first 900.
+    let [br, de, jp] =
+        [0, 1, 2].map(|first| (first..900).step_by(3).map(|id| 100 * (100 + id)).sum::<u64>());
+    let answers = format!(
+        "cents by country: {{\"BR\": {br}, \"DE\": {de}, \"JP\": {jp}}}\n\
+         orders from unknown customers: 10000\n\
+         batches that ran again: "
+    );
+    let printed = stdout_of(&mut example("enrich"));
+    let runs = printed.trim_end().split("\n\n");
+    let retries: Vec<_> = runs.map(|run| run.strip_prefix(&answers)?.parse::<u32>().ok()).collect();
+    assert!(matches!(retries[..], [Some(0), Some(1..)]), "{printed}");
+}
+
+#[test]
 fn a_bare_check_at_the_root_finds_nothing() {
     let printed = stdout_of(cargo_udf().arg("check").current_dir(root()));
     let files = printed.strip_prefix("checked ");

@@ -1,4 +1,4 @@
-//! Runs jobs while their workers are killed at random, and compares every row.
+//! Runs jobs while their workers are killed at random, and compares every row and an accumulator.
 
 use std::error::Error;
 use std::process::{self, Command, Stdio};
@@ -17,8 +17,10 @@ pub fn run(ctx: &Context, jobs: u32, seed: u64) -> Result<Report, Box<dyn Error>
     for job in 0..jobs {
         let values: Vec<u64> = (0..rng.usize(1..5000)).map(|_| rng.u64(..)).collect();
         let (table, salt) = (ctx.broadcast(values)?, rng.u64(..));
+        let counted = ctx.accumulator(Vec::new())?;
         #[udf]
         let mix = |row: usize| {
+            counted.add(vec![row]);
             if row.is_multiple_of(256) {
                 thread::sleep(Duration::from_micros(500));
             }
@@ -44,6 +46,9 @@ pub fn run(ctx: &Context, jobs: u32, seed: u64) -> Result<Report, Box<dyn Error>
             return Err(
                 format!("job {job} gave {seen} of {count} rows, with the seed {seed}").into()
             );
+        }
+        if !counted.total().into_iter().eq(0..count) {
+            return Err(format!("job {job} miscounted its rows, with the seed {seed}").into());
         }
     }
     Ok(ctx.report())

@@ -14,6 +14,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let jobs = env::args().nth(1).map_or(Ok(1000), |jobs| jobs.parse())?;
     let seed = env::args().nth(2).map_or_else(|| Ok(fastrand::u64(..)), |seed| seed.parse())?;
     println!("{jobs} jobs, with the seed {seed}");
-    println!("every row was right: {}", jobs::run(&Context::local(2)?, jobs, seed)?);
+    println!(
+        "every row was right, and counted once: {}",
+        jobs::run(&Context::local(2)?, jobs, seed)?
+    );
     Ok(())
 }

@@ -28,6 +28,6 @@ fn each_cause_is_printed_once() {
     miette::NarratableReportHandler::new().render_report(&mut narrated, &error).unwrap();
     for text in [chain, narrated, format!("{error:?}")] {
         assert_eq!([message, cause].map(|part| text.matches(part).count()), [1, 1], "{text}");
-        assert!(text.contains("bind what it does read"), "{text}");
+        assert!(text.contains("name the fields of `tables` that it does read"), "{text}");
     }
 }

@@ -1,18 +1,15 @@
 //! What workers and the driver drop, and batches at the extremes.
 
-#[path = "../programs/sink.rs"]
-mod sink;
-
 use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{env, fs};
 
 use udf_runtime::spark_connect::{Expression, col};
-use udf_runtime::{ErrorKind, udf};
+use udf_runtime::{Context, ErrorKind, udf};
 
-use self::sink::{OnDrop, Sink};
-use crate::{assert_mentions, ids, scratch_file, spark, texts};
+use crate::sink::{OnDrop, Sink};
+use crate::{assert_mentions, ids, new_session, scratch_file, spark, texts};
 
 fn lines(sink: &Sink) -> usize {
     fs::read_to_string(&sink.path).unwrap_or_default().lines().count()
@@ -21,7 +18,8 @@ fn lines(sink: &Sink) -> usize {
 #[udf]
 #[test]
 fn captures_are_dropped_with_their_task_and_broadcasts_with_their_context() {
-    let (session, ctx) = spark();
+    let session = &new_session();
+    let ctx = Context::spark(session).unwrap();
     let captured = Sink::new(scratch_file("captured"), OnDrop::Sleep(Duration::from_millis(300)));
     let shared = ctx.broadcast(Sink::new(scratch_file("shared"), OnDrop::Flush)).unwrap();
     #[udf]
@@ -40,7 +38,7 @@ fn captures_are_dropped_with_their_task_and_broadcasts_with_their_context() {
 #[udf]
 #[test]
 fn a_drop_that_panics_is_reported() {
-    let (_, ctx) = spark();
+    let ctx = Context::spark(&new_session()).unwrap();
     let captured = Sink::new(scratch_file("unused"), OnDrop::Panic);
     #[udf]
     let write = || captured.write(0);

@@ -2,6 +2,7 @@
 //!
 //!     examples/spark.sh cargo test --features spark --test spark
 
+mod aggregates;
 mod boundaries;
 mod broadcasts;
 mod endings;
@@ -10,8 +11,11 @@ mod manual;
 mod map;
 mod programs;
 mod queries;
+#[path = "../programs/sink.rs"]
+mod sink;
 mod story;
 mod types;
+mod worker_state;
 
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};

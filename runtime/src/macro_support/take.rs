@@ -116,7 +116,8 @@ pub trait Never<T: ?Sized> {}
     message = "this UDF captures a `{Self}`, which cannot be sent to a worker",
     label = "captured here",
     note = "a capture must be `Serialize + DeserializeOwned + Send + Sync`",
-    note = "derive `Clone` and serde's `Serialize` and `Deserialize`, use only the fields that have them, or make the value inside the UDF"
+    note = "derive `Clone` and serde's `Serialize` and `Deserialize`, or use only the fields that have them",
+    note = "or build it on each worker: write `#[udf(per_thread)]` before its `let` and `||` after the `=`, and reach it through `.with(|it| ..)`"
 )]
 pub trait Capturable<Impl> {
     type Capture;
@@ -162,7 +163,8 @@ impl<T: Clone> Cloned<T> for Owned<T> {
     message = "this UDF captures a reference to a `{Self}`, which cannot be sent to a worker",
     label = "captured here",
     note = "a reference ships as an owned copy, which must be `Clone + Serialize + DeserializeOwned + Send + Sync`",
-    note = "derive `Clone` and serde's `Serialize` and `Deserialize`, use only the fields that have them, or make the value inside the UDF"
+    note = "derive `Clone` and serde's `Serialize` and `Deserialize`, or use only the fields that have them",
+    note = "or build it on each worker: write `#[udf(per_thread)]` before its `let` and `||` after the `=`, and reach it through `.with(|it| ..)`"
 )]
 pub trait CapturableByReference<Impl> {
     type Capture;

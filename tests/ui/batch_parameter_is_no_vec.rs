@@ -1,0 +1,8 @@
+use udf_runtime::udf;
+
+#[udf]
+fn main() {
+    #[udf(batch)]
+    let lengths = |word: String| vec![word.len()];
+    lengths.call(String::new());
+}
