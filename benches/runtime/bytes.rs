@@ -4,27 +4,9 @@ use std::hint::black_box;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use support::Rng;
-use udf_runtime::{Context, Udf, udf};
+use udf_runtime::{Udf, udf};
 
 use crate::measure::{best_times, compare, decode, encode, time, verdict};
-
-#[udf]
-pub fn call() {
-    const KEYS: u64 = 10_000;
-    let ctx = Context::in_process().unwrap();
-    let table: HashMap<u64, u64> = (0..KEYS).map(|key| (key, key * 3)).collect();
-    let handle = ctx.broadcast(table.clone()).unwrap();
-    #[udf]
-    let look_up = |key: u64| handle.value().get(&key).copied().unwrap_or(0);
-    let decoded = black_box(Udf::<u64, u64>::from_bytes(&look_up.to_bytes().unwrap()).unwrap());
-    let native: Box<dyn Fn(u64) -> u64> =
-        black_box(Box::new(move |key| table.get(&key).copied().unwrap_or(0)));
-
-    let ours = || (0..KEYS * 10).map(|key| decoded.call(key % KEYS)).sum::<u64>();
-    let baseline = || (0..KEYS * 10).map(|key| native(key % KEYS)).sum::<u64>();
-    assert_eq!(ours(), baseline());
-    compare("100,000 calls of a table look-up", ours, "Box<dyn Fn>", baseline, Some(1.10));
-}
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Record {

@@ -15,7 +15,7 @@ pub fn report() {
         "200 UDFs in one function {:.2?}, 200 plain closures {:.2?}: {}",
         many.0,
         plain.0,
-        verdict(ratio(many.0, plain.0), None)
+        verdict(ratio(many.0, plain.0), Some(10.0))
     );
     println!("20 UDFs {:.2?}; tenfold: time {}", few.0, verdict(ratio(many.0, few.0), Some(12.0)));
     if let Some((many, few)) = many.1.zip(few.1) {

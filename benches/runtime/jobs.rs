@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use support::Rng;
-use udf_runtime::{Context, udf};
+use udf_runtime::{Aggregate, Context, udf};
 
 use crate::measure::{compare, decode, encode, time};
 use crate::pipes::{Peer, receive, send};
@@ -18,12 +18,15 @@ fn churn(seed: u64, steps: u64) -> u64 {
         .fold(seed, |state, step| (state ^ state >> 7 ^ step).wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }
 
+/// How many steps of `churn` take 10 µs.
+fn steps_of_a_row() -> u64 {
+    let million_steps = (0..50).map(|_| time(|| churn(1, black_box(1_000_000)))).min().unwrap();
+    (Duration::from_micros(10).as_secs_f64() / million_steps.as_secs_f64() * 1e6) as u64
+}
+
 #[udf]
 pub fn map() {
-    let ctx = Context::local(2).unwrap();
-    let million_steps = (0..50).map(|_| time(|| churn(1, black_box(1_000_000)))).min().unwrap();
-    let steps =
-        (Duration::from_micros(10).as_secs_f64() / million_steps.as_secs_f64() * 1e6) as u64;
+    let (ctx, steps) = (Context::local(2).unwrap(), steps_of_a_row());
     #[udf]
     let busy = |row: u64| churn(row, steps);
     let threads = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
@@ -55,6 +58,23 @@ pub fn map() {
     };
     assert_eq!(ours(), baseline());
     compare("map, 5,000,000 trivial rows", ours, "bincode, a pipe", baseline, Some(1.25));
+}
+
+#[udf]
+pub fn aggregate() {
+    let (ctx, steps) = (Context::local(2).unwrap(), steps_of_a_row());
+    #[udf]
+    let add = |sum: u64, row: u64| sum ^ churn(row, steps);
+    #[udf]
+    let merge = |left: u64, right: u64| left ^ right;
+    let threads = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    let ours = || ctx.aggregate(&Aggregate::new(0, &add, &merge), 0..50_000).unwrap();
+    let baseline = || {
+        let parts = (0..50_000).into_par_iter().fold(|| 0, |sum, row| sum ^ churn(row, steps));
+        threads.install(|| parts.reduce(|| 0, |left, right| left ^ right))
+    };
+    assert_eq!(ours(), baseline());
+    compare("aggregate, 50,000 rows of 10 µs", ours, "rayon, two threads", baseline, Some(1.15));
 }
 
 pub fn broadcast() {

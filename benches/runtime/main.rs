@@ -4,6 +4,7 @@
 
 mod bytes;
 mod compile;
+mod handles;
 mod jobs;
 mod measure;
 mod memory;
@@ -11,12 +12,14 @@ mod pipes;
 
 use std::env;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: &[(&str, fn())] = &[
     ("start", jobs::first_result),
-    ("call", bytes::call),
+    ("call", handles::call),
+    ("accumulator", handles::accumulator),
     ("bytes", bytes::large),
     ("small", bytes::small),
     ("map", jobs::map),
+    ("aggregate", jobs::aggregate),
     ("broadcast", jobs::broadcast),
     ("memory", memory::report),
     ("compile", compile::report),

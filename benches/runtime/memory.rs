@@ -6,7 +6,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use support::stdout_of;
-use udf_runtime::{Context, udf};
+use udf_runtime::{Aggregate, Context, udf};
 
 use crate::measure::{time, verdict};
 
@@ -16,7 +16,9 @@ pub fn report() {
     if !cfg!(target_os = "linux") {
         return println!("skipped: it needs Linux");
     }
-    for (work, small) in [("stream", 10 * MB), ("map", 2 * MB), ("broadcast", 50 * MB)] {
+    for (work, small) in
+        [("stream", 10 * MB), ("aggregate", 10 * MB), ("map", 2 * MB), ("broadcast", 50 * MB)]
+    {
         let [small, large] = run(work, [small, small * 10]);
         let growth = |index: usize| verdict(large[index] / small[index], Some(12.0));
         println!("  tenfold: time {}, driver {}, worker {}", growth(0), growth(1), growth(2));
@@ -55,6 +57,14 @@ pub fn load(work: &str, size: usize) {
     let seconds = match work {
         "stream" => time(|| {
             assert_eq!(ctx.stream(&add, 0..size).unwrap().map(Result::unwrap).last(), Some(size))
+        }),
+        "aggregate" => time(|| {
+            #[udf]
+            let larger = |left: usize, right: usize| left.max(right);
+            assert_eq!(
+                ctx.aggregate(&Aggregate::new(0, &larger, &larger), 0..size).unwrap(),
+                size - 1
+            );
         }),
         "map" => time(|| assert_eq!(ctx.map(&add, 0..size).unwrap().len(), size)),
         _ => {

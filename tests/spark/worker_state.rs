@@ -85,7 +85,7 @@ fn an_accumulator_counts_once_when_a_task_runs_again() {
     ctx.map(&note, 0..1000).unwrap();
     assert!(ctx.stream(&note, 1000..2000).unwrap().map(Result::unwrap).eq(1000..2000));
     let sum = ctx.aggregate(&Aggregate::new(0, &add, &merge), 2000..3000).unwrap();
-    assert_eq!(sum, (2000..3000).sum());
+    assert_eq!(sum, (2000..3000).sum::<usize>());
     assert!(markers.iter().all(|marker| fs::exists(marker).unwrap()));
     assert_eq!(seen.total(), Vec::from_iter(0..3000));
 }
@@ -126,10 +126,10 @@ fn a_batch_udf_gets_many_rows_but_no_nulls_and_no_more_than_its_size() {
         rows.iter().map(|(id, text)| format!("{id}{text} of {}", rows.len())).collect()
     };
     let sizes: udf_runtime::Udf<_, String> = sizes.batch_size(3);
-    let rows = ids(session, 5, 1).select_expr(vec!["nullif(id, 1) AS id", "'x' AS text"]);
+    let rows = ids(session, 5, 1).select_expr(vec!["nullif(id, 3) AS id", "'x' AS text"]);
     assert_eq!(
         texts(&rows.select([ctx.column(&sizes, [col("id"), col("text")]).unwrap()])),
-        ["0x of 3", "NULL", "2x of 3", "3x of 3", "4x of 1"]
+        ["0x of 3", "1x of 3", "2x of 3", "NULL", "4x of 1"]
     );
     assert_eq!(ctx.map(&sizes, [(9, "y".to_owned())]).unwrap(), ["9y of 1"]);
 

@@ -44,7 +44,8 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     let private = expansion.runtime.private(span);
     let local = |name| hidden_at(name, span);
     let kind = closure.mark.as_ref().and_then(|mark| mark.kind).map(|(kind, _)| kind);
-    let KindParts { types, run, wrapper, noun } = KindParts::new(kind, syntax, &private, span)?;
+    let KindParts { new_signature, run, wrapper, noun } =
+        KindParts::new(kind, syntax, &private, span)?;
 
     // If such a name is a variable after all, the maker captures it, which is an error.
     let is_variable = |capture: &&Capture| capture.place.certainty != Certainty::LikelyConstant;
@@ -62,7 +63,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     let [request, packer, work, builder] = ["request", "packer", "work", "builder"].map(local);
     let mut maker_body = quote_spanned! {span=>
         #in_maker
-        #builder.build(#[inline(always)] move |#request| {
+        #builder.build(#[cfg_attr(not(debug_assertions), inline(always))] move |#request| {
             #in_closure
             match #request {
                 #private::Request::Pack(#packer) => #packer.pack(&[#(#shipped),*]),
@@ -80,7 +81,7 @@ pub fn expand(expansion: &Expansion, index: usize, syntax: &ExprClosure) -> Resu
     let [signature, captured, maker] = ["signature", "captured", "maker"].map(local);
     let mut value = quote_spanned! {span=>
         {
-            let #signature = #private::Signature::<#types>::NEW;
+            let #signature = #new_signature;
             if false {
                 #signature.expected()
             } else {

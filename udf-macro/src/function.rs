@@ -8,7 +8,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Error, FnArg, GenericParam, Item, ItemFn, Result, Safety, Type, parse_quote};
 
-use crate::kinds::batch_types;
+use crate::kinds::batch_parameter;
 use crate::rewrite::replace_udfs;
 use crate::signature::{ASYNC_MESSAGE, ParameterKind, Signature};
 use crate::tokens::{RuntimeCrate, generated_at, hidden};
@@ -41,7 +41,10 @@ pub fn companion(
         _ => None,
     });
     let (input, output, values, mark, arrow) = if is_batch {
-        let (row, result) = batch_types(&signature, &function.sig, &private)?;
+        // These find the element of a `Vec` even behind an alias.
+        let rows = batch_parameter(&signature, &function.sig)?;
+        let row = quote_spanned!(span=> <#rows as #private::BatchRows>::Row);
+        let result = quote_spanned!(span=> <#output as #private::BatchResults>::Row);
         (row.clone(), result, vec![row], quote!(#[udf(batch)]), quote!(-> #output))
     } else {
         let input = signature.input(&private);

@@ -3,16 +3,15 @@
 use capture_analyzer::captures::Kind;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
-use syn::spanned::Spanned;
 use syn::{Error, ExprClosure, Result, Type};
 
-use crate::signature::{ParameterKind, Signature};
+use crate::signature::{Parameter, ParameterKind, Signature};
 use crate::tokens::hidden_at;
 
 /// The parts of a closure's expansion that depend on its kind.
 pub struct KindParts {
-    /// The arguments of the runtime's `Signature`.
-    pub types: TokenStream,
+    /// Makes the runtime's `Signature`.
+    pub new_signature: TokenStream,
     /// Answers a request to run, which is in the variable `work`.
     pub run: TokenStream,
     /// The runtime's function that turns the `Udf` into the expression's value, if any.
@@ -35,15 +34,17 @@ impl KindParts {
             quote!(#(#attributes)* #closure)
         };
         let [work, built] = ["work", "built"].map(|name| hidden_at(name, span));
+        let of_types = |types| quote_spanned!(span=> #private::Signature::<#types>::NEW);
         let body = &syntax.body;
         Ok(match kind {
             None => {
                 let closure = closure(&signature, body);
                 let run = quote_spanned!(span=> #private::run(#work, #closure));
-                KindParts { types: signature.types(private), run, wrapper: None, noun: "UDF" }
+                let new_signature = of_types(signature.types(private));
+                KindParts { new_signature, run, wrapper: None, noun: "UDF" }
             }
             Some(Kind::Batch) => {
-                let (row, result) = batch_types(&signature, syntax, private)?;
+                let rows = batch_parameter(&signature, syntax)?.clone();
                 // A body that ends in `collect()` needs to be told what it returns.
                 let closure = if signature.output.is_none() {
                     signature.output = Some(Type::Verbatim(quote!(#private::Vec<_>)));
@@ -52,7 +53,7 @@ impl KindParts {
                     closure(&signature, body)
                 };
                 KindParts {
-                    types: quote!(#private::ByValue<#row>, #result),
+                    new_signature: quote_spanned!(span=> #private::batch_signature::<#rows, _, _>()),
                     run: quote_spanned!(span=> #private::run_batch(#work, #closure)),
                     wrapper: Some(quote_spanned!(span=> #private::batched)),
                     noun: "UDF",
@@ -70,7 +71,7 @@ impl KindParts {
                 let (closure, wrapper) =
                     (closure(&signature, body), Ident::new(kind.option(), span));
                 KindParts {
-                    types: quote!(#private::ByValue<()>, _),
+                    new_signature: of_types(quote!(#private::ByValue<()>, _)),
                     run: quote_spanned! {span=>
                         #private::run_builder(#work, || {
                             let #built = #private::call_builder(#closure);
@@ -85,33 +86,13 @@ impl KindParts {
     }
 }
 
-/// The `In` and `Out` of a batch UDF. `whole` is where an error about its parameters goes.
-pub fn batch_types(
-    signature: &Signature,
-    whole: &dyn ToTokens,
-    private: &TokenStream,
-) -> Result<(TokenStream, TokenStream)> {
-    let row = match signature.parameters.as_slice() {
-        [only] => match &only.kind {
-            ParameterKind::Value(written) => Some(part_of(written, "BatchRows", private)),
-            _ => None,
-        },
-        _ => None,
-    };
-    let row = row.ok_or_else(|| {
-        let message = "a batch UDF takes one parameter, a `Vec` of rows, as in `rows: Vec<String>`; \
-                       for several columns, take a `Vec` of tuples";
-        Error::new_spanned(whole, message)
-    })?;
-    let result = signature.output.as_ref().map(|it| part_of(it, "BatchResults", private));
-    Ok((row, result.unwrap_or(quote!(_))))
-}
-
-/// The element of a `Vec`, which the trait finds even behind an alias.
-fn part_of(written: &Type, of_trait: &str, private: &TokenStream) -> TokenStream {
-    if written.to_token_stream().to_string() == "_" {
-        return quote!(_);
+/// The type of a batch UDF's one parameter. `whole` is where an error goes.
+pub fn batch_parameter<'a>(signature: &'a Signature, whole: &dyn ToTokens) -> Result<&'a Type> {
+    if let [Parameter { kind: ParameterKind::Value(written), .. }] = signature.parameters.as_slice()
+    {
+        return Ok(written);
     }
-    let of_trait = Ident::new(of_trait, written.span());
-    quote_spanned!(written.span()=> <#written as #private::#of_trait>::Row)
+    let message = "a batch UDF takes one parameter, a `Vec` of rows, as in `rows: Vec<String>`; \
+                   for several columns, take a `Vec` of tuples";
+    Err(Error::new_spanned(whole, message))
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use super::body::{Run, Work};
+use super::define::Signature;
 use crate::udf::{ByValue, CallOptions, DEFAULT_BATCH_SIZE, Output, Udf, call_many};
 
 #[diagnostic::on_unimplemented(
@@ -20,7 +21,7 @@ impl<T> BatchRows for Vec<T> {
 
 #[diagnostic::on_unimplemented(
     message = "a batch UDF returns a `Vec` with a result for each row, not a `{Self}`",
-    label = "write this as `Vec<Out>`, or as `Result<Vec<Out>, E>` where `E` is `Display`"
+    label = "write its return type as `Vec<Out>`, or as `Result<Vec<Out>, E>` where `E` is `Display`"
 )]
 pub trait BatchResults {
     type Row;
@@ -42,6 +43,11 @@ impl<T, E: Display> BatchResults for Result<Vec<T>, E> {
     fn into_rows(self) -> Result<Vec<T>, String> {
         self.map_err(|error| format!("{error:#}"))
     }
+}
+
+pub fn batch_signature<Rows: BatchRows<Row = In>, In: 'static, Out: 'static>()
+-> Signature<ByValue<In>, Out> {
+    Signature::NEW
 }
 
 pub fn batched<In, Out>(udf: Udf<In, Out>) -> Udf<In, Out> {

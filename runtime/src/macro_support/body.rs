@@ -1,7 +1,8 @@
 //! The generated closure that owns a UDF's captures, behind a trait object.
 //!
 //! Only that closure can name its captures, so it both ships them and runs the user's closure,
-//! as each [`Request`] asks. It is inlined into each method here, which leaves the one branch.
+//! as each [`Request`] asks. An optimized build inlines it into each method here, which leaves the
+//! one branch.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -24,9 +25,21 @@ pub(super) enum Work<'a, P: Parameter, Out> {
 #[inline(always)]
 pub fn run<P: Receivable, Out: Output + 'static>(
     run: Run<P, Out>,
+    closure: impl for<'a> FnMut(P::Argument<'a>) -> Out,
+) {
+    #[cfg(debug_assertions)]
+    let closure: &mut dyn for<'a> FnMut(P::Argument<'a>) -> Out = &mut { closure };
+    do_work::<P, Out>(run.0, closure);
+}
+
+/// An optimized build compiles the loop over rows for each UDF. In a debug build that would only
+/// cost compile time, so there all UDFs of one signature share it.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn do_work<P: Receivable, Out: Output + 'static>(
+    work: Work<P, Out>,
     mut closure: impl for<'a> FnMut(P::Argument<'a>) -> Out,
 ) {
-    match run.0 {
+    match work {
         Work::Call(input, output) => *output = Some(closure(P::lend(&mut P::hold(input)))),
         Work::Batch(batch, _) => batch.map::<P, Out>(closure),
     }

@@ -12,8 +12,9 @@ use std::sync::Arc;
 use super::body::{ClosureBody, Request};
 use super::captures::{Captures, Unpack};
 use super::patterns::never;
+use crate::error::Error;
 use crate::sys::{Linked, Origin, link_section};
-use crate::udf::{Body, CallOptions, Description, Parameter, Site, Udf, table};
+use crate::udf::{AnyUdf, Body, CallOptions, Description, Parameter, Site, Udf, Unpacker, table};
 
 /// Carries `In` and `Out` from where they are known to where they must be inferred.
 pub struct Signature<P, Out>(PhantomData<fn(P) -> Out>);
@@ -69,17 +70,31 @@ where
     M: for<'a> Fn(C::Lent<'a>, Builder<'a, P, Out>) -> Built<'a, P, Out> + Copy + 'static,
 {
     fn make(captures: C) -> Udf<P::Owned, Out> {
-        let (kept, moved) = captures.split();
-        let kept = Arc::new(kept);
-        // SAFETY: the closure that gets this reference is stored beside a clone of `kept`, and is
-        // dropped before it. The maker works for any lifetime, so it cannot let the reference
-        // escape, and neither `In` nor `Out` can borrow.
-        let lent = C::lend(unsafe { &*Arc::as_ptr(&kept) }, moved);
-        let builder = Builder { kept: Arc::<C::Kept>::clone(&kept), types: PhantomData };
-        let body = copy_of::<M>()(lent, builder).0;
-        let (describe, options) = (link_section::link::<Self>(), CallOptions::default());
-        Udf { body, describe, origin: Origin::here(), options }
+        assemble::<P, Out, C>(captures, &copy_of::<M>(), link_section::link::<Self>())
     }
+}
+
+/// What is generic over the maker is compiled for each UDF, so this takes it as a trait object.
+fn assemble<P: Parameter, Out: 'static, C: Captures>(
+    captures: C,
+    maker: &dyn for<'a> Fn(C::Lent<'a>, Builder<'a, P, Out>) -> Built<'a, P, Out>,
+    describe: fn() -> Description,
+) -> Udf<P::Owned, Out> {
+    let (kept, moved) = captures.split();
+    let kept = Arc::new(kept);
+    // SAFETY: the closure that gets this reference is stored beside a clone of `kept`, and is
+    // dropped before it. The maker works for any lifetime, so it cannot let the reference
+    // escape, and neither `In` nor `Out` can borrow.
+    let lent = C::lend(unsafe { &*Arc::as_ptr(&kept) }, moved);
+    let body = maker(lent, Builder { kept: Arc::<C::Kept>::clone(&kept), types: PhantomData }).0;
+    Udf { body, describe, origin: Origin::here(), options: CallOptions::default() }
+}
+
+fn unpack<In: 'static, Out: 'static, C: Unpack>(
+    unpacker: &mut Unpacker,
+    make: fn(C) -> Udf<In, Out>,
+) -> Result<Box<dyn AnyUdf>, Error> {
+    Ok(Box::new(make(C::unpack(unpacker)?)))
 }
 
 impl<P: Parameter, Out: 'static, S, C: Unpack, M> Linked for Instance<P, Out, S, C, M>
@@ -94,7 +109,7 @@ where
             site: copy_of::<S>()(),
             type_name: type_name::<(M, C, P::Owned, Out)>(),
             instance: (TypeId::of::<Self>(), table::this_library()),
-            unpack: |unpacker| Ok(Box::new(Self::make(C::unpack(unpacker)?))),
+            unpack: |unpacker| unpack(unpacker, Self::make),
         }
     }
 }

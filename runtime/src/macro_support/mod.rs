@@ -15,7 +15,7 @@ pub use std::option::Option::{self, None, Some};
 pub use std::vec::Vec;
 pub use std::{column, file, line, module_path, option_env};
 
-pub use batches::{BatchResults, BatchRows, batched, run_batch};
+pub use batches::{BatchResults, BatchRows, batch_signature, batched, run_batch};
 pub use body::{Request, run};
 pub use borrows::refuse_borrow;
 pub use builders::{call_builder, per_thread, per_worker, probe_built, run_builder};
