@@ -5,11 +5,26 @@ use std::path::Path;
 
 use support::{Package, cargo_udf, root, stdout_of};
 
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = fs::read_to_string(root().join(page)).unwrap().replace("\r\n", "\n");
+    let fence = format!("```{language}\n");
+    text.split(&fence).skip(1).map(|rest| rest.split_once("```").unwrap().0.to_owned()).collect()
+}
+
 /// The first block of `language` in a page.
 fn block(page: &str, language: &str) -> String {
-    let text = fs::read_to_string(root().join(page)).unwrap().replace("\r\n", "\n");
-    let (_, rest) = text.split_once(&format!("```{language}\n")).unwrap();
-    rest.split_once("```").unwrap().0.to_owned()
+    blocks(page, language).remove(0)
+}
+
+#[test]
+fn the_recipes_run_and_pass_the_lint() {
+    let (package, recipes) = (Package::new("recipes"), blocks("docs/recipes.md", "rust"));
+    for (index, recipe) in recipes.iter().enumerate() {
+        package.write(&format!("src/bin/recipe{index}.rs"), recipe);
+        stdout_of(package.cargo("run").args(["--bin", &format!("recipe{index}")]));
+    }
+    let printed = stdout_of(cargo_udf().arg("check").current_dir(&package.folder));
+    assert_eq!(printed, "checked 6 files: no findings\n");
 }
 
 #[test]

@@ -53,7 +53,10 @@ fn an_aggregate_runs_in_sql() {
         ["8.0", "4.0", "2.0", "NULL"]
     );
     assert_eq!(answers(format!("SELECT weighted(value, weight) FROM {ROWS}")), ["4.0"]);
-    // The manual warns of this: Spark does not call a Python aggregate for an empty table.
+    // The manual warns of these two limits.
+    let mixed = session.sql(&format!("SELECT weighted(value, weight), count(*) FROM {ROWS}"));
+    let error = mixed.and_then(|frame| frame.collect()).unwrap_err().into();
+    assert_mentions(&error, &["cannot be invoked together with"]);
     assert!(answers(format!("SELECT weighted(value, weight) FROM {ROWS} WHERE false")).is_empty());
     assert_eq!(
         answers(format!(

@@ -30,6 +30,31 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     Ok(session.stop()?)
 }
 
+#[udf]
+#[test]
+fn the_manuals_aggregate_runs() -> Result<(), udf_runtime::Error> {
+    use udf_runtime::Aggregate;
+
+    let (session, ctx) = crate::spark();
+    let events = session.sql("VALUES ('ann', 1), ('ann', 4) AS events(user, flags)")?;
+    events.create_or_replace_temp_view("events")?;
+
+    #[udf]
+    let either = |a: i64, b: i64| a | b;
+    let all_flags = Aggregate::new(0, &either, &either);
+
+    let flags = ctx.aggregate_column(&all_flags, [col("flags")])?;
+    let by_user = events.group_by([col("user")]).agg(vec![flags.expression().clone()]);
+
+    ctx.register_aggregate("all_flags", &all_flags)?;
+    let in_sql = session.sql("SELECT user, all_flags(flags) FROM events GROUP BY user")?;
+
+    for frame in [by_user, in_sql] {
+        assert_eq!(crate::texts(&frame.select_expr(vec!["struct(*)"])), ["{ann, 5}"]);
+    }
+    Ok(())
+}
+
 fn with_another_build() -> Result<Context, udf_runtime::Error> {
     let session = crate::new_session();
     use udf_runtime::SparkOptions;
