@@ -71,6 +71,8 @@ pub enum ErrorKind {
     Failed,
     /// Spark or its client reported a failure of its own.
     Spark,
+    /// The file that holds a large broadcast could not be written or read, as on a full disk.
+    Storage,
 }
 
 impl Error {

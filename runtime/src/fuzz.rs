@@ -144,7 +144,12 @@ fn decode_every_way(bytes: &[u8], holder: &Udf<(), Record>) -> bool {
 }
 
 fn decodes<T: DeserializeOwned>(bytes: &[u8]) -> bool {
-    within_bounds(bytes.len(), || wire::decode::<T>(bytes).is_ok())
+    let whole = within_bounds(bytes.len(), || wire::decode::<T>(bytes).is_ok());
+    let in_pieces = within_bounds(bytes.len(), || {
+        wire::decode_in_pieces::<T>(&bytes.to_vec(), |_| Ok(())).is_ok()
+    });
+    assert!(whole || !in_pieces, "only the decoder of pieces accepts it");
+    whole
 }
 
 /// A byte of input can stand for one element, and the largest here is a node of a map.

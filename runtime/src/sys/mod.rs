@@ -8,6 +8,7 @@ pub(crate) mod pipes;
 mod stdio;
 mod sync;
 pub(crate) mod threads;
+pub(crate) mod unnamed_file;
 
 pub(crate) use global::{Global, Origin};
 pub(crate) use link_section::Linked;

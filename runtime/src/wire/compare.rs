@@ -4,6 +4,7 @@
 //! a string or a blob. So order never counts: each value gets a digest that sums those of its
 //! parts.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
@@ -14,9 +15,11 @@ use super::decode_compound::Elements;
 use super::decoder::{Decoder, ValueReader};
 use super::depth::Level;
 use super::error::{Step, WireError, WireErrorKind, WireResult};
+use super::input::{Input, Pieces};
 use super::names;
 use super::rows::read_rows;
-use super::scalars::{take_bytes, under_key};
+use super::scalars::{Window, under_key};
+use super::snapshot::{PIECE, Snapshot};
 use super::tag::Tag;
 
 pub(crate) fn compare_values(sent: &[u8], again: &[u8]) -> WireResult<()> {
@@ -25,6 +28,23 @@ pub(crate) fn compare_values(sent: &[u8], again: &[u8]) -> WireResult<()> {
     }
     let (mut sent, mut again) = (Decoder::new(sent), Decoder::new(again));
     compare(sent.value(Level::TOP)?, again.value(Level::TOP)?)
+}
+
+/// Compares a piece at a time, and so cannot say where the two differ.
+pub(super) fn compare_snapshots(sent: &dyn Snapshot, again: &dyn Snapshot) -> WireResult<()> {
+    let digest_of = |snapshot| {
+        let table = OnceCell::new();
+        let mut decoder = Decoder::over(Pieces::new(snapshot, &table));
+        let tag = decoder.tag()?;
+        digest(&mut decoder, tag, Level::TOP, &mut drop)
+    };
+    let mut pairs = sent.pieces(PIECE).zip(again.pieces(PIECE));
+    let is_identical = sent.size() == again.size()
+        && pairs.all(|pair| matches!(pair, (Ok(sent), Ok(again)) if sent == again));
+    if is_identical || digest_of(sent)? == digest_of(again)? {
+        return Ok(());
+    }
+    Err(WireError::new(WireErrorKind::Changed))
 }
 
 /// Compares two batches, as far as the shorter goes.
@@ -50,7 +70,7 @@ struct Part<'de> {
     /// Covers the label too, unless that is a position.
     digest: u64,
     tag: Tag,
-    start: &'de [u8],
+    start: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -120,15 +140,16 @@ fn unmatched<'a, 'de>(parts: &'a [Part<'de>], others: &[Part]) -> Vec<&'a Part<'
 }
 
 /// Reads the value that has `tag`, and shows `on_part` its outermost parts.
-fn digest<'de>(
-    decoder: &mut Decoder<'de>,
+fn digest<'de, I: Input<'de>>(
+    decoder: &mut Decoder<'de, I>,
     tag: Tag,
     level: Level,
     on_part: &mut dyn FnMut(Part<'de>),
 ) -> WireResult<u64> {
     let mut sum = 0_u64;
-    let mut add = |label: Label<'de>, ValueReader { decoder, tag, level }: ValueReader<'_, 'de>| {
-        let start = decoder.rest;
+    let mut add = |label: Label<'de>, value: ValueReader<'_, 'de, I>| {
+        let ValueReader { decoder, tag, level } = value;
+        let start = decoder.input.left();
         let digest = hash((label.digest(), digest(decoder, tag, level, &mut drop)?));
         sum = sum.wrapping_add(digest);
         on_part(Part { label, digest, tag, start });
@@ -144,7 +165,7 @@ fn digest<'de>(
         Tag::MAP => {
             let level = level.deeper()?;
             for _ in 0..decoder.count()? {
-                let (key, tag) = (decoder.rest, decoder.tag()?);
+                let (key, tag) = (decoder.input.lent(), decoder.tag()?);
                 let label = Label::Entry(digest(decoder, tag, level, &mut drop)?, key);
                 add(label, decoder.value(level)?)?;
             }
@@ -165,17 +186,38 @@ fn digest<'de>(
         }
         Tag::UNIT_VARIANT => sum = hash(decoder.name()?.1.text),
         Tag::STR => {
-            sum = take_bytes(&mut decoder.rest)?.iter().map(hash).fold(0, u64::wrapping_add)
+            sum = sum_over_blob(decoder, |text| text.iter().map(hash).fold(0, u64::wrapping_add))?
         }
         // A blob may hold a checksum of what it reorders, so only its length is stable.
-        Tag::BYTES => sum = take_bytes(&mut decoder.rest)?.len() as u64,
+        Tag::BYTES => sum = sum_over_blob(decoder, |bytes| bytes.len() as u64)?,
         _ => {
-            let start = decoder.rest;
+            decoder.input.refill()?;
+            let (mut scalar, start) = (Window::default(), decoder.input.left());
+            let length = scalar.len().min(start);
+            decoder.input.at_hand(|bytes| scalar[..length].copy_from_slice(&bytes[..length]));
             IgnoredAny::deserialize(ValueReader { decoder, tag, level })?;
-            sum = hash(&start[..start.len() - decoder.rest.len()]);
+            sum = hash(scalar.get(..start - decoder.input.left()));
         }
     }
     Ok(hash((kind(tag).0, sum)))
+}
+
+/// Reads a string or a blob, and adds up what `digest` makes of its pieces.
+fn sum_over_blob<'de>(
+    decoder: &mut Decoder<'de, impl Input<'de>>,
+    digest: fn(&[u8]) -> u64,
+) -> WireResult<u64> {
+    let (length, mut sum) = (decoder.scalar()?, 0_u64);
+    let end = decoder.input.left().checked_sub(length).ok_or_else(WireError::ends_early)?;
+    while let wanted @ 1.. = decoder.input.left() - end {
+        decoder.input.refill()?;
+        decoder.input.at_hand(|bytes| {
+            let piece;
+            (piece, *bytes) = bytes.split_at(wanted.min(bytes.len()));
+            sum = sum.wrapping_add(digest(piece));
+        });
+    }
+    Ok(sum)
 }
 
 /// One tag for all the forms of a sequence, and one for both forms of a struct.

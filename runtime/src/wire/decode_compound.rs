@@ -13,12 +13,13 @@ use serde::de::{
 use super::decoder::{Decoder, ValueReader, unexpected};
 use super::depth::Level;
 use super::error::{Step, WireError, WireErrorKind, WireResult};
+use super::input::{Input, Slice};
 use super::names::{self, NameId};
-use super::scalars::{take_str, under_key};
+use super::scalars::under_key;
 use super::tag::Tag;
 
-pub(crate) struct Elements<'a, 'de> {
-    decoder: &'a mut Decoder<'de>,
+pub(crate) struct Elements<'a, 'de, I = Slice<'de>> {
+    decoder: &'a mut Decoder<'de, I>,
     level: Level,
     count: usize,
     index: usize,
@@ -27,10 +28,10 @@ pub(crate) struct Elements<'a, 'de> {
     run_tag: Tag,
 }
 
-impl<'a, 'de> Elements<'a, 'de> {
+impl<'a, 'de, I: Input<'de>> Elements<'a, 'de, I> {
     #[inline(always)]
     pub(super) fn begin(
-        ValueReader { decoder, tag, level }: ValueReader<'a, 'de>,
+        ValueReader { decoder, tag, level }: ValueReader<'a, 'de, I>,
     ) -> WireResult<Self> {
         let level = level.deeper()?;
         let (count, followers) = match tag.short_length() {
@@ -66,13 +67,17 @@ impl<'a, 'de> Elements<'a, 'de> {
         self.decoder.is_inexact
     }
 
-    pub(super) fn next_value(&mut self) -> WireResult<ValueReader<'_, 'de>> {
+    pub(super) fn next_value(&mut self) -> WireResult<ValueReader<'_, 'de, I>> {
         Ok(ValueReader { tag: self.next_tag()?, decoder: self.decoder, level: self.level })
     }
 
-    pub(super) fn take_all_as_bytes(&mut self) -> Option<&'de [u8]> {
-        let is_bytes = self.run_tag == Tag::U8 && self.run_end == self.count;
-        is_bytes.then(|| self.decoder.rest.split_off(..self.count)).flatten()
+    /// Shows `visitor` a run of `u8`s in one piece.
+    pub(super) fn visit_as_bytes<V: Visitor<'de>>(self, visitor: V) -> WireResult<V::Value> {
+        if self.run_tag == Tag::U8 && self.run_end == self.count {
+            self.decoder.input.visit_bytes(self.count, visitor)
+        } else {
+            self.visit(visitor)
+        }
     }
 
     #[inline]
@@ -93,7 +98,7 @@ impl<'a, 'de> Elements<'a, 'de> {
     }
 }
 
-impl<'de> SeqAccess<'de> for Elements<'_, 'de> {
+impl<'de, I: Input<'de>> SeqAccess<'de> for Elements<'_, 'de, I> {
     type Error = WireError;
 
     #[inline(always)]
@@ -115,17 +120,17 @@ impl<'de> SeqAccess<'de> for Elements<'_, 'de> {
 }
 
 /// The members of a tuple that has the length which its type expects.
-pub(super) struct Members<'a, 'de> {
-    decoder: &'a mut Decoder<'de>,
+pub(super) struct Members<'a, 'de, I> {
+    decoder: &'a mut Decoder<'de, I>,
     level: Level,
     count: usize,
     index: usize,
 }
 
-impl<'a, 'de> Members<'a, 'de> {
+impl<'a, 'de, I: Input<'de>> Members<'a, 'de, I> {
     #[inline(always)]
     pub(super) fn visit<V: Visitor<'de>>(
-        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de, I>,
         count: usize,
         visitor: V,
     ) -> WireResult<V::Value> {
@@ -135,7 +140,7 @@ impl<'a, 'de> Members<'a, 'de> {
     }
 }
 
-impl<'de> SeqAccess<'de> for Members<'_, 'de> {
+impl<'de, I: Input<'de>> SeqAccess<'de> for Members<'_, 'de, I> {
     type Error = WireError;
 
     #[inline(always)]
@@ -165,17 +170,17 @@ fn left_unread() -> WireError {
     ))
 }
 
-pub(super) struct Entries<'a, 'de> {
-    decoder: &'a mut Decoder<'de>,
+pub(super) struct Entries<'a, 'de, I> {
+    decoder: &'a mut Decoder<'de, I>,
     level: Level,
     remaining: usize,
     key: &'de [u8],
 }
 
-impl<'a, 'de> Entries<'a, 'de> {
+impl<'a, 'de, I: Input<'de>> Entries<'a, 'de, I> {
     #[inline]
     pub(super) fn visit<V: Visitor<'de>>(
-        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de, I>,
         visitor: V,
     ) -> WireResult<V::Value> {
         let level = level.deeper()?;
@@ -185,7 +190,7 @@ impl<'a, 'de> Entries<'a, 'de> {
     }
 }
 
-impl<'de> MapAccess<'de> for Entries<'_, 'de> {
+impl<'de, I: Input<'de>> MapAccess<'de> for Entries<'_, 'de, I> {
     type Error = WireError;
 
     #[inline]
@@ -194,7 +199,7 @@ impl<'de> MapAccess<'de> for Entries<'_, 'de> {
             return Ok(None);
         }
         self.remaining -= 1;
-        self.key = self.decoder.rest;
+        self.key = self.decoder.input.lent();
         seed.deserialize(self.decoder.value(self.level)?).map(Some)
     }
 
@@ -211,16 +216,16 @@ impl<'de> MapAccess<'de> for Entries<'_, 'de> {
 }
 
 /// The fields of a struct that are still to be read, whose `Names` are a slice or a stack.
-pub(super) struct Fields<'a, 'de, Names> {
-    decoder: &'a mut Decoder<'de>,
+pub(super) struct Fields<'a, 'de, I, Names> {
+    decoder: &'a mut Decoder<'de, I>,
     level: Level,
     names: Names,
 }
 
-impl<'a, 'de> Fields<'a, 'de, &'static [&'static str]> {
+impl<'a, 'de, I: Input<'de>> Fields<'a, 'de, I, &'static [&'static str]> {
     #[inline(always)]
     pub(super) fn visit_by_position<V: Visitor<'de>>(
-        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de, I>,
         names: &'static [&'static str],
         visitor: V,
     ) -> WireResult<V::Value> {
@@ -230,7 +235,7 @@ impl<'a, 'de> Fields<'a, 'de, &'static [&'static str]> {
     }
 }
 
-impl<'de> SeqAccess<'de> for Fields<'_, 'de, &'static [&'static str]> {
+impl<'de, I: Input<'de>> SeqAccess<'de> for Fields<'_, 'de, I, &'static [&'static str]> {
     type Error = WireError;
 
     #[inline(always)]
@@ -254,10 +259,10 @@ pub(super) struct ByName<'de> {
     expected: &'static [&'static str],
 }
 
-impl<'a, 'de> Fields<'a, 'de, ByName<'de>> {
+impl<'a, 'de, I: Input<'de>> Fields<'a, 'de, I, ByName<'de>> {
     #[inline(never)]
     pub(super) fn visit_by_name<V: Visitor<'de>>(
-        whole: ValueReader<'a, 'de>,
+        whole: ValueReader<'a, 'de, I>,
         last: NameId,
         expected: &'static [&'static str],
         visitor: V,
@@ -265,12 +270,12 @@ impl<'a, 'de> Fields<'a, 'de, ByName<'de>> {
         let mut fields = Self::begin(whole, last)?;
         fields.names.expected = expected;
         let value = visitor.visit_map(&mut fields)?;
-        fields.pass_skipped();
+        fields.pass_skipped()?;
         all_read(fields.names.written.len(), value)
     }
 
     fn begin(
-        ValueReader { decoder, level, .. }: ValueReader<'a, 'de>,
+        ValueReader { decoder, level, .. }: ValueReader<'a, 'de, I>,
         last: NameId,
     ) -> WireResult<Self> {
         let level = level.deeper()?;
@@ -305,12 +310,16 @@ impl<'a, 'de> Fields<'a, 'de, ByName<'de>> {
         }
     }
 
-    fn pass_skipped(&mut self) {
-        while let Some(rest) = self.decoder.rest.strip_prefix(&[Tag::SKIPPED.0])
-            && self.names.written.pop().is_some()
-        {
-            self.decoder.rest = rest;
+    fn pass_skipped(&mut self) -> WireResult<()> {
+        while !self.names.written.is_empty() {
+            self.decoder.input.refill()?;
+            if !self.decoder.input.at_hand(|bytes| bytes.starts_with(&[Tag::SKIPPED.0])) {
+                break;
+            }
+            self.decoder.tag()?;
+            self.names.written.pop();
         }
+        Ok(())
     }
 }
 
@@ -326,7 +335,7 @@ fn never_written(missing: &str, unread: Option<&str>) -> WireError {
     }
 }
 
-impl<'de> MapAccess<'de> for Fields<'_, 'de, ByName<'de>> {
+impl<'de, I: Input<'de>> MapAccess<'de> for Fields<'_, 'de, I, ByName<'de>> {
     type Error = WireError;
 
     fn next_key<K: Deserialize<'de>>(&mut self) -> WireResult<Option<K>> {
@@ -335,7 +344,7 @@ impl<'de> MapAccess<'de> for Fields<'_, 'de, ByName<'de>> {
     }
 
     fn next_key_seed<K: DeserializeSeed<'de>>(&mut self, seed: K) -> WireResult<Option<K::Value>> {
-        self.pass_skipped();
+        self.pass_skipped()?;
         let name = self.names.written.last();
         name.map(|name| seed.deserialize(BorrowedStrDeserializer::new(name))).transpose()
     }
@@ -348,15 +357,15 @@ impl<'de> MapAccess<'de> for Fields<'_, 'de, ByName<'de>> {
 }
 
 /// Variants go by name, since `#[serde(skip)]` on one makes writer and reader number them apart.
-pub(super) struct Variant<'a, 'de> {
+pub(super) struct Variant<'a, 'de, I> {
     name: &'de str,
-    content: ValueReader<'a, 'de>,
+    content: ValueReader<'a, 'de, I>,
 }
 
-impl<'de> Variant<'_, 'de> {
+impl<'de, I: Input<'de>> Variant<'_, 'de, I> {
     #[inline]
     pub(super) fn visit<V: Visitor<'de>>(
-        value: ValueReader<'_, 'de>,
+        value: ValueReader<'_, 'de, I>,
         variants: &'static [&'static str],
         visitor: V,
     ) -> WireResult<V::Value> {
@@ -366,7 +375,7 @@ impl<'de> Variant<'_, 'de> {
             Tag::VARIANT => (decoder.variant(variants)?, decoder.tag()?),
             Tag::STR => {
                 decoder.is_inexact = true;
-                (take_str(&mut decoder.rest)?, Tag::UNIT)
+                (<&str>::deserialize(ValueReader { decoder, tag, level })?, Tag::UNIT)
             }
             other => return Err(unexpected(other, &visitor)),
         };
@@ -374,9 +383,9 @@ impl<'de> Variant<'_, 'de> {
     }
 }
 
-impl<'a, 'de> EnumAccess<'de> for Variant<'a, 'de> {
+impl<'a, 'de, I: Input<'de>> EnumAccess<'de> for Variant<'a, 'de, I> {
     type Error = WireError;
-    type Variant = ValueReader<'a, 'de>;
+    type Variant = ValueReader<'a, 'de, I>;
 
     #[inline]
     fn variant_seed<V: DeserializeSeed<'de>>(
@@ -387,7 +396,7 @@ impl<'a, 'de> EnumAccess<'de> for Variant<'a, 'de> {
     }
 }
 
-impl<'de> VariantAccess<'de> for ValueReader<'_, 'de> {
+impl<'de, I: Input<'de>> VariantAccess<'de> for ValueReader<'_, 'de, I> {
     type Error = WireError;
 
     #[inline]

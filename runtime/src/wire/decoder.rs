@@ -4,13 +4,13 @@ use serde::de::{self, Deserialize, Unexpected};
 
 use super::depth::{Level, StackBase};
 use super::error::{WireError, WireErrorKind, WireResult};
+use super::input::{Input, Slice, read_scalar};
 use super::names::{self, Name, NameId, TABLE_FOLLOWS};
-use super::scalars::{self, Scalar};
+use super::scalars::Scalar;
 use super::tag::Tag;
 
-pub(crate) struct Decoder<'de> {
-    whole: &'de [u8],
-    pub(super) rest: &'de [u8],
+pub(crate) struct Decoder<'de, I = Slice<'de>> {
+    pub(super) input: I,
     /// How many more parts the input could hold. Counts draw on it, so that nested ones cannot
     /// each promise all of the input, and have a visitor allocate for that.
     parts_left: usize,
@@ -33,10 +33,15 @@ enum StructMode {
 
 impl<'de> Decoder<'de> {
     pub(crate) fn new(bytes: &'de [u8]) -> Decoder<'de> {
+        Decoder::over(Slice::new(bytes))
+    }
+}
+
+impl<'de, I: Input<'de>> Decoder<'de, I> {
+    pub(super) fn over(input: I) -> Self {
         Decoder {
-            whole: bytes,
-            rest: bytes,
-            parts_left: bytes.len(),
+            parts_left: input.left(),
+            input,
             names: Vec::new(),
             table: None,
             struct_mode: StructMode::NoneYet,
@@ -51,11 +56,11 @@ impl<'de> Decoder<'de> {
         self.outermost(tag, Level::TOP)
     }
 
-    /// Returns what follows the value and its table.
-    pub(crate) fn finish(self) -> WireResult<&'de [u8]> {
+    /// Returns how many bytes follow the value and its table.
+    pub(crate) fn finish(self) -> WireResult<usize> {
         match self.table {
-            None => Ok(self.rest),
-            Some((table, after)) if table.len() == self.rest.len() => Ok(after),
+            None => Ok(self.input.left()),
+            Some((table, after)) if table.len() == self.input.left() => Ok(after.len()),
             Some(_) => Err(WireError::malformed("the value does not end at its table of names")),
         }
     }
@@ -67,17 +72,17 @@ impl<'de> Decoder<'de> {
         tag: Tag,
         level: Level,
     ) -> WireResult<T> {
-        let rest = self.rest;
+        let left = self.input.left();
         loop {
             match T::deserialize(ValueReader { decoder: self, tag, level }) {
                 Ok(value) => return Ok(value),
-                Err(error) => self.rewind_to_read_by_name(error, rest)?,
+                Err(error) => self.rewind_to_read_by_name(error, left)?,
             }
         }
     }
 
     #[cold]
-    fn rewind_to_read_by_name(&mut self, error: WireError, rest: &'de [u8]) -> WireResult<()> {
+    fn rewind_to_read_by_name(&mut self, error: WireError, left: usize) -> WireResult<()> {
         if self.struct_mode != StructMode::ByPosition
             || !matches!(error.kind(), WireErrorKind::Refused(_))
         {
@@ -85,37 +90,32 @@ impl<'de> Decoder<'de> {
         }
         self.struct_mode = StructMode::ByName;
         self.names.iter_mut().for_each(|name| name.equals = names::NO_FIELDS);
-        (self.rest, self.parts_left) = (rest, rest.len());
+        self.input.seek(left);
+        self.parts_left = left;
         Ok(())
     }
 
     #[inline(always)]
     pub(super) fn tag(&mut self) -> WireResult<Tag> {
-        let (tag, rest) = self.rest.split_first().ok_or_else(WireError::ends_early)?;
-        self.rest = rest;
-        Ok(Tag(*tag))
+        self.input.tag()
     }
 
     #[inline(always)]
-    pub(super) fn value(&mut self, level: Level) -> WireResult<ValueReader<'_, 'de>> {
+    pub(super) fn value(&mut self, level: Level) -> WireResult<ValueReader<'_, 'de, I>> {
         let tag = self.tag()?;
         Ok(ValueReader { decoder: self, tag, level })
     }
 
     /// Goes back to a value that has been read before.
-    pub(super) fn seek(
-        &mut self,
-        start: &'de [u8],
-        tag: Tag,
-        level: Level,
-    ) -> ValueReader<'_, 'de> {
-        (self.rest, self.parts_left) = (start, start.len());
+    pub(super) fn seek(&mut self, left: usize, tag: Tag, level: Level) -> ValueReader<'_, 'de, I> {
+        self.input.seek(left);
+        self.parts_left = left;
         ValueReader { decoder: self, tag, level }
     }
 
     #[inline(always)]
     pub(super) fn scalar<T: Scalar>(&mut self) -> WireResult<T> {
-        scalars::read(&mut self.rest)
+        read_scalar(&mut self.input)
     }
 
     #[inline]
@@ -127,7 +127,7 @@ impl<'de> Decoder<'de> {
     /// Accepts that `count` parts follow, each of which takes a byte at least.
     #[inline]
     pub(super) fn claim_parts(&mut self, count: usize) -> WireResult<usize> {
-        let left = self.parts_left.checked_sub(count).filter(|_| count <= self.rest.len());
+        let left = self.parts_left.checked_sub(count).filter(|_| count <= self.input.left());
         self.parts_left = left.ok_or_else(|| WireError::malformed("a count exceeds the input"))?;
         Ok(count)
     }
@@ -145,7 +145,7 @@ impl<'de> Decoder<'de> {
     fn read_table(&mut self) -> WireResult<NameId> {
         let position: usize = self.scalar()?;
         if self.table.is_none() {
-            let table = self.whole.get(position..).ok_or_else(WireError::ends_early)?;
+            let table = self.input.table(position)?;
             let mut after = table;
             self.names = names::read_table(&mut after)?;
             self.table = Some((table, after));
@@ -193,8 +193,8 @@ impl<'de> Decoder<'de> {
 }
 
 /// A value whose tag has been read.
-pub(super) struct ValueReader<'a, 'de> {
-    pub(super) decoder: &'a mut Decoder<'de>,
+pub(super) struct ValueReader<'a, 'de, I = Slice<'de>> {
+    pub(super) decoder: &'a mut Decoder<'de, I>,
     pub(super) tag: Tag,
     pub(super) level: Level,
 }

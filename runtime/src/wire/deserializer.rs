@@ -10,13 +10,14 @@ use super::decoder::{Decoder, ValueReader, unexpected};
 use super::depth::Level;
 use super::error::{WireError, WireResult};
 use super::forward::forward_requests;
-use super::scalars::{Scalar, take_bytes, take_str};
+use super::input::Input;
+use super::scalars::Scalar;
 use super::tag::Tag;
 
 /// The name under which serde_json's `RawValue` is written as a struct, and read as a newtype.
 const RAW_JSON: &str = "$serde_json::private::RawValue";
 
-impl<'de> ValueReader<'_, 'de> {
+impl<'de, I: Input<'de>> ValueReader<'_, 'de, I> {
     /// Answers a request for `expected` with whatever was written.
     fn convert<V: Visitor<'de>>(self, expected: Tag, visitor: V) -> WireResult<V::Value> {
         self.decoder.is_inexact |= self.tag != expected;
@@ -26,8 +27,11 @@ impl<'de> ValueReader<'_, 'de> {
     /// The part of `offer` for what is no number, boolean or character.
     fn offer_other<V: Visitor<'de>>(self, visitor: V) -> WireResult<V::Value> {
         match self.tag {
-            Tag::STR => visitor.visit_borrowed_str(take_str(&mut self.decoder.rest)?),
-            Tag::BYTES => visitor.visit_borrowed_bytes(take_bytes(&mut self.decoder.rest)?),
+            Tag::STR => self.decoder.input.visit_str(visitor),
+            Tag::BYTES => {
+                let length = self.decoder.scalar()?;
+                self.decoder.input.visit_bytes(length, visitor)
+            }
             Tag::UNIT => visitor.visit_unit(),
             Tag::NONE | Tag::SOME => self.deserialize_option(visitor),
             // serde's buffers hold no enums, and expect them in the form that JSON gives them.
@@ -59,8 +63,8 @@ impl<'de> ValueReader<'_, 'de> {
 
 #[cold]
 #[inline(never)]
-fn by_any_tag<'de, V: Visitor<'de>>(
-    decoder: &mut Decoder<'de>,
+fn by_any_tag<'de, I: Input<'de>, V: Visitor<'de>>(
+    decoder: &mut Decoder<'de, I>,
     tag: Tag,
     level: Level,
     expected: Tag,
@@ -70,8 +74,8 @@ fn by_any_tag<'de, V: Visitor<'de>>(
 }
 
 #[inline(never)]
-fn uncommon_tuple<'de, V: Visitor<'de>>(
-    decoder: &mut Decoder<'de>,
+fn uncommon_tuple<'de, I: Input<'de>, V: Visitor<'de>>(
+    decoder: &mut Decoder<'de, I>,
     tag: Tag,
     level: Level,
     length: usize,
@@ -90,7 +94,7 @@ fn uncommon_tuple<'de, V: Visitor<'de>>(
 /// Writes `offer`, and `scalar_requests!`, which has a method for each scalar that expects its tag.
 macro_rules! scalars {
     ($($method:ident $tag:ident $visit:ident,)*) => {
-        impl<'de> ValueReader<'_, 'de> {
+        impl<'de, I: Input<'de>> ValueReader<'_, 'de, I> {
             /// Offers the value as what it is.
             fn offer<V: Visitor<'de>>(self, visitor: V) -> WireResult<V::Value> {
                 match self.tag {
@@ -105,12 +109,14 @@ macro_rules! scalars {
                 #[inline(always)]
                 fn $method<V: Visitor<'de>>(self, visitor: V) -> WireResult<V::Value> {
                     let ValueReader { decoder, tag, level } = self;
-                    if tag == Tag::$tag && let Some(value) = Scalar::read_quickly(&mut decoder.rest) {
+                    if tag == Tag::$tag
+                        && let Some(value) = decoder.input.at_hand(Scalar::read_quickly)
+                    {
                         return visitor.$visit(value);
                     }
                     let value = by_any_tag(decoder, tag, level, Tag::$tag, visitor);
-                    // With a write on both paths, the next scalar finds `rest` in registers.
-                    decoder.rest = black_box(decoder.rest);
+                    // With a write on both paths, the next scalar finds the input in registers.
+                    decoder.input.at_hand(|rest| *rest = black_box(*rest));
                     value
                 }
             )*};
@@ -137,7 +143,7 @@ scalars! {
 
 type Names = &'static [&'static str];
 
-impl<'de> Deserializer<'de> for ValueReader<'_, 'de> {
+impl<'de, I: Input<'de>> Deserializer<'de> for ValueReader<'_, 'de, I> {
     type Error = WireError;
 
     scalar_requests!();
@@ -167,7 +173,7 @@ impl<'de> Deserializer<'de> for ValueReader<'_, 'de> {
     #[inline]
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> WireResult<V::Value> {
         match self.tag {
-            Tag::STR => visitor.visit_borrowed_str(take_str(&mut self.decoder.rest)?),
+            Tag::STR => self.decoder.input.visit_str(visitor),
             _ => by_any_tag(self.decoder, self.tag, self.level, Tag::STR, visitor),
         }
     }
@@ -177,11 +183,7 @@ impl<'de> Deserializer<'de> for ValueReader<'_, 'de> {
         if !self.tag.is_sequence() {
             return self.convert(Tag::BYTES, visitor);
         }
-        let mut elements = Elements::begin(self)?;
-        match elements.take_all_as_bytes() {
-            Some(bytes) => visitor.visit_borrowed_bytes(bytes),
-            None => elements.visit(visitor),
-        }
+        Elements::begin(self)?.visit_as_bytes(visitor)
     }
 
     #[inline]

@@ -219,7 +219,9 @@ impl SerializeMap for MapWriter<'_> {
         self.count += 1;
         match self.parts.write(value) {
             Ok(_) => Ok(()),
-            Err(error) => Err(under_key(error, self.parts.next.encoder.buffer.since(self.key_at))),
+            Err(error) => {
+                Err(under_key(error, &self.parts.next.encoder.buffer.excerpt(self.key_at)))
+            }
         }
     }
 

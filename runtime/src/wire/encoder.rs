@@ -20,10 +20,10 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
-    pub(super) fn new(bytes: Vec<u8>, limit: usize) -> Encoder {
+    pub(super) fn new(buffer: Buffer) -> Encoder {
         Encoder {
-            start: bytes.len(),
-            buffer: Buffer::new(bytes, limit),
+            start: buffer.start(),
+            buffer,
             names: NameWriter::default(),
             table_position_at: None,
             _base: StackBase::mark(),
@@ -34,7 +34,7 @@ impl Encoder {
     pub(super) fn whole_value(
         mut self,
         value: &(impl Serialize + ?Sized),
-    ) -> (Vec<u8>, WireResult<()>) {
+    ) -> (Buffer, WireResult<()>) {
         let mut write = || {
             Level::TOP.check()?;
             let at = self.start;
@@ -43,18 +43,20 @@ impl Encoder {
         };
         match write() {
             Ok(at) => (self.finish(at), Ok(())),
-            Err(error) => (self.buffer.into_bytes(self.start), Err(error)),
+            Err(error) => {
+                self.buffer.end_at(self.start);
+                (self.buffer, Err(error))
+            }
         }
     }
 
-    pub(super) fn finish(mut self, at: usize) -> Vec<u8> {
-        let Some(position) = self.table_position_at else {
-            return self.buffer.into_bytes(at);
-        };
-        self.buffer.fill_in(position, scalars::wide(at - self.start));
-        let mut bytes = self.buffer.into_bytes(at);
-        self.names.write_table(&mut bytes);
-        bytes
+    pub(super) fn finish(mut self, at: usize) -> Buffer {
+        let bytes = self.buffer.end_at(at);
+        if let Some(position) = self.table_position_at {
+            self.names.write_table(bytes);
+            self.buffer.fill_in(position, scalars::wide(at - self.start));
+        }
+        self.buffer
     }
 
     #[inline(always)]

@@ -62,6 +62,11 @@ impl WireError {
         WireError::malformed("it ends early")
     }
 
+    #[cold]
+    pub(super) fn not_utf8() -> WireError {
+        WireError::malformed("a string is not UTF-8")
+    }
+
     pub(crate) fn kind(&self) -> &WireErrorKind {
         &self.0.kind
     }

@@ -19,13 +19,17 @@ mod encode_compound;
 mod encoder;
 mod error;
 mod forward;
+mod input;
 mod lent_bytes;
 mod names;
 mod round_trip;
 mod rows;
 mod scalars;
 mod serializer;
+mod snapshot;
 mod tag;
+#[cfg(test)]
+mod tests;
 mod values;
 
 pub(crate) use compare::compare_values;
@@ -34,6 +38,13 @@ pub(crate) use error::{WireError, WireErrorKind};
 #[cfg(feature = "_arrow")]
 pub(crate) use forward::forward_requests;
 pub(crate) use lent_bytes::LentBytes;
-pub(crate) use round_trip::{check_rows, check_value, enable_checks};
+pub(crate) use round_trip::{check_rows, check_value, decode_snapshot, enable_checks};
 pub(crate) use rows::{read_rows, write_rows};
-pub(crate) use values::{decode, decode_checked, decode_from, encode, encode_into};
+#[allow(unused_imports, reason = "only some engines have snapshots in files of their own")]
+pub(crate) use snapshot::SnapshotFile;
+pub(crate) use snapshot::{PIECE, Snapshot};
+#[cfg(test)]
+pub(crate) use values::decode_in_pieces;
+pub(crate) use values::{
+    decode, decode_checked, decode_from, encode, encode_into, encode_snapshot,
+};

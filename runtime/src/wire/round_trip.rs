@@ -11,13 +11,15 @@
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::compare::{compare_rows, compare_values};
+use super::compare::{compare_rows, compare_snapshots, compare_values};
 use super::error::{WireError, WireResult};
 use super::rows::{RowWriter, write_rows};
+use super::snapshot::{MOST_IN_MEMORY, Snapshot};
 use super::values;
 use crate::sys::{Global, Linked, link_section, lock};
 
@@ -36,6 +38,9 @@ pub(crate) fn enable_checks<T: Serialize + 'static>() {
             AnySerialize {
                 type_id: TypeId::of::<T>(),
                 encode: |value| values::encode(value.downcast_ref::<T>().expect(FOUND), usize::MAX),
+                encode_snapshot: |value| {
+                    values::encode_snapshot(value.downcast_ref::<T>().expect(FOUND), usize::MAX)
+                },
                 push: |value, rows| rows.push(value.downcast_ref::<T>().expect(FOUND)),
             }
         }
@@ -49,6 +54,28 @@ pub(crate) fn enable_checks<T: Serialize + 'static>() {
 pub(crate) fn check_value(sent: &[u8], value: &dyn Any) -> WireResult<()> {
     let found = lock(&SENT_TYPES).get(&value.type_id()).copied();
     found.map_or(Ok(()), |serialize| compare_values(sent, &(serialize.encode)(value)?))
+}
+
+/// Decodes and checks `snapshot`, without holding all of a large one in memory.
+///
+/// If that fails, it is decoded again from one slice. That serves a `Deserialize` which insists on
+/// borrowing a `&str`, and lets any other error say where in the value it is.
+pub(crate) fn decode_snapshot<T: DeserializeOwned + 'static>(
+    snapshot: &dyn Snapshot,
+) -> WireResult<T> {
+    if snapshot.size() > MOST_IN_MEMORY {
+        match values::decode_in_pieces(snapshot, |value| check_snapshot(snapshot, value)) {
+            Ok(value) => return Ok(value),
+            Err(error) => log::debug!("a value is read whole, as it fails in pieces: {error}"),
+        }
+    }
+    values::decode_checked(&snapshot.whole()?, |sent, value| check_value(sent, value))
+}
+
+#[cold]
+fn check_snapshot(sent: &dyn Snapshot, value: &dyn Any) -> WireResult<()> {
+    let found = lock(&SENT_TYPES).get(&value.type_id()).copied();
+    found.map_or(Ok(()), |serialize| compare_snapshots(sent, &*(serialize.encode_snapshot)(value)?))
 }
 
 /// Checks that the rows which `each_row` passes to its argument encode to the batch `sent`. An
@@ -81,6 +108,7 @@ type RowSink<'a> = &'a mut dyn FnMut(&dyn Any);
 struct AnySerialize {
     type_id: TypeId,
     encode: fn(&dyn Any) -> WireResult<Vec<u8>>,
+    encode_snapshot: fn(&dyn Any) -> WireResult<Arc<dyn Snapshot>>,
     push: fn(&dyn Any, &mut RowWriter) -> WireResult<()>,
 }
 

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::buffer::Buffer;
 use super::decode_compound::Elements;
 use super::decoder::Decoder;
 use super::depth::Level;
@@ -22,12 +23,12 @@ pub(crate) fn write_rows<E>(
     write: impl FnOnce(&mut RowWriter) -> Result<(), E>,
 ) -> Result<Vec<u8>, E> {
     const FITS: &str = "a batch itself has no limit and no stated length";
-    let mut encoder = Encoder::new(Vec::with_capacity(capacity), usize::MAX);
+    let mut encoder = Encoder::new(Buffer::new(Vec::with_capacity(capacity), usize::MAX));
     let rows = SeqWriter::begin(encoder.value(0, Level::TOP), None).expect(FITS);
     let mut writer = RowWriter { rows, row_limit: row_limit.min(usize::MAX / 2) };
     write(&mut writer)?;
     let at = writer.rows.finish().expect(FITS).at;
-    Ok(encoder.finish(at))
+    Ok(encoder.finish(at).into_bytes())
 }
 
 impl RowWriter<'_> {

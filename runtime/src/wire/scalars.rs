@@ -136,21 +136,20 @@ pub(super) fn read<T: Scalar>(bytes: &mut &[u8]) -> WireResult<T> {
 }
 
 #[inline]
-pub(super) fn take_bytes<'de>(bytes: &mut &'de [u8]) -> WireResult<&'de [u8]> {
+pub(super) fn take_str<'de>(bytes: &mut &'de [u8]) -> WireResult<&'de str> {
     let length = read(bytes)?;
-    bytes.split_off(..length).ok_or_else(WireError::ends_early)
+    as_str(bytes.split_off(..length).ok_or_else(WireError::ends_early)?)
 }
 
 #[inline]
 #[expect(unsafe_code)]
-pub(super) fn take_str<'de>(bytes: &mut &'de [u8]) -> WireResult<&'de str> {
-    let text = take_bytes(bytes)?;
+pub(super) fn as_str(text: &[u8]) -> WireResult<&str> {
     // This check is inlined, and on a long text it takes half the time of the full one.
     if text.is_ascii() {
         // SAFETY: ASCII is UTF-8.
         return Ok(unsafe { str::from_utf8_unchecked(text) });
     }
-    str::from_utf8(text).map_err(|_| WireError::malformed("a string is not UTF-8"))
+    str::from_utf8(text).map_err(|_| WireError::not_utf8())
 }
 
 /// Notes that the error is in the entry of a map whose key is encoded at the front of `key`.
@@ -174,7 +173,7 @@ fn decode<T: Scalar>(bytes: &mut &[u8]) -> Result<T, DecodeError> {
 
 #[cold]
 #[inline(never)]
-fn read_slowly<T: Scalar>(bytes: &mut &[u8]) -> WireResult<T> {
+pub(super) fn read_slowly<T: Scalar>(bytes: &mut &[u8]) -> WireResult<T> {
     decode(bytes).map_err(|error| match error {
         DecodeError::UnexpectedEnd { .. } => WireError::ends_early(),
         _ => WireError::malformed("a scalar is out of its range"),
