@@ -26,7 +26,8 @@ const MAX_RESERVED: usize = 1 << 30;
 /// The size of a long sequence is estimated from this many of its elements.
 pub(super) const SAMPLED: usize = 1024;
 
-pub(super) struct Buffer {
+/// `SPILLS` says whether it is a snapshot's. As a field, it would slow the encoding of all rows.
+pub(super) struct Buffer<const SPILLS: bool> {
     bytes: Vec<u8>,
     /// The position that the encoding must not pass.
     pub(super) end: usize,
@@ -38,31 +39,22 @@ pub(super) struct Buffer {
     file: Option<Result<SnapshotFile, Error>>,
 }
 
-impl Buffer {
-    pub(super) fn new(bytes: Vec<u8>, limit: usize) -> Buffer {
+impl Buffer<false> {
+    pub(super) fn new(bytes: Vec<u8>, limit: usize) -> Self {
         let end = bytes.len().saturating_add(limit);
         Buffer { bytes, end, spilled: 0, most_held: usize::MAX, file: None }
     }
 
-    pub(super) fn for_snapshot(limit: usize) -> Buffer {
-        // In unit tests, the file takes over in the middle of every kind of value.
-        let most_held = if cfg!(test) { 40 } else { MOST_IN_MEMORY };
-        Buffer { most_held, ..Buffer::new(Vec::new(), limit) }
-    }
-
-    /// The position after what the buffer was made with.
-    pub(super) fn start(&self) -> usize {
-        self.bytes.len()
-    }
-
-    /// Ends the encoding at `at`. Returns its last bytes, to which more may be added.
-    pub(super) fn end_at(&mut self, at: usize) -> &mut Vec<u8> {
-        self.bytes.truncate(at.saturating_sub(self.spilled));
-        &mut self.bytes
-    }
-
     pub(super) fn into_bytes(self) -> Vec<u8> {
         self.bytes
+    }
+}
+
+impl Buffer<true> {
+    pub(super) fn for_snapshot(limit: usize) -> Self {
+        // In unit tests, the file takes over in the middle of every kind of value.
+        let most_held = if cfg!(test) { 40 } else { MOST_IN_MEMORY };
+        Buffer { bytes: Vec::new(), end: limit, spilled: 0, most_held, file: None }
     }
 
     pub(super) fn into_snapshot(mut self) -> WireResult<Arc<dyn Snapshot>> {
@@ -75,6 +67,19 @@ impl Buffer {
         // A `Serialize` that carries on after an error goes back, and may have been further.
         file.size = self.spilled + self.bytes.len();
         Ok(Arc::new(file))
+    }
+}
+
+impl<const SPILLS: bool> Buffer<SPILLS> {
+    /// The position after what the buffer was made with.
+    pub(super) fn start(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Ends the encoding at `at`. Returns its last bytes, to which more may be added.
+    pub(super) fn end_at(&mut self, at: usize) -> &mut Vec<u8> {
+        self.bytes.truncate(at.saturating_sub(self.spilled));
+        &mut self.bytes
     }
 
     /// The first bytes from `position` on, some of which may mean nothing.
@@ -154,7 +159,8 @@ impl Buffer {
         let index = self.index(position - N);
         match self.bytes.get_mut(index..index + N) {
             Some(room) => room.copy_from_slice(&bytes),
-            None => self.write_to_file(position - N, &{ bytes }),
+            None if SPILLS => self.write_to_file(position - N, &{ bytes }),
+            None => unreachable!("the position has been written"),
         }
     }
 
@@ -162,7 +168,7 @@ impl Buffer {
     #[inline(always)]
     fn index(&self, position: usize) -> usize {
         // No buffer is this long. Saying so spares a check for overflow.
-        position.wrapping_sub(self.spilled) & usize::MAX >> 1
+        position.wrapping_sub(if SPILLS { self.spilled } else { 0 }) & usize::MAX >> 1
     }
 
     #[inline(always)]

@@ -14,14 +14,14 @@ use super::scalars::{self, under_key};
 use super::tag::Tag;
 
 /// The writer of each part in turn.
-pub(super) struct Parts<'a> {
+pub(super) struct Parts<'a, const SPILLS: bool> {
     /// Where the next part goes.
-    pub(super) next: ValueWriter<'a>,
+    pub(super) next: ValueWriter<'a, SPILLS>,
 }
 
-impl<'a> Parts<'a> {
+impl<'a, const SPILLS: bool> Parts<'a, SPILLS> {
     #[inline(always)]
-    fn inside(whole: ValueWriter<'a>) -> WireResult<Self> {
+    fn inside(whole: ValueWriter<'a, SPILLS>) -> WireResult<Self> {
         Ok(Parts { next: whole.encoder.value(whole.at, whole.level.deeper()?) })
     }
 
@@ -76,17 +76,17 @@ fn miscounted(stated: usize, written: usize) -> WireError {
     WireError::new(WireErrorKind::Refused(kind))
 }
 
-pub(super) struct SeqWriter<'a> {
-    pub(super) parts: Parts<'a>,
+pub(super) struct SeqWriter<'a, const SPILLS: bool> {
+    pub(super) parts: Parts<'a, SPILLS>,
     pub(super) count: usize,
     stated: Count,
     /// Where to fill in the length of the run, until the run has ended.
     run_length_at: Option<usize>,
 }
 
-impl<'a> SeqWriter<'a> {
+impl<'a, const SPILLS: bool> SeqWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn begin(whole: ValueWriter<'a>, length: Option<usize>) -> WireResult<Self> {
+    pub(super) fn begin(whole: ValueWriter<'a, SPILLS>, length: Option<usize>) -> WireResult<Self> {
         let mut parts = Parts::inside(whole)?;
         if let Some(length) = length
             && let Some(tag) = Tag::short_sequence(length)
@@ -164,7 +164,7 @@ impl<'a> SeqWriter<'a> {
 
 macro_rules! sequence_traits {
     ($($trait:ident::$method:ident => $ours:ident,)*) => {$(
-        impl $trait for SeqWriter<'_> {
+        impl<const SPILLS: bool> $trait for SeqWriter<'_, SPILLS> {
             type Ok = Written;
             type Error = WireError;
 
@@ -188,23 +188,23 @@ sequence_traits! {
     SerializeTupleVariant::serialize_field => push_member,
 }
 
-pub(super) struct MapWriter<'a> {
-    parts: Parts<'a>,
+pub(super) struct MapWriter<'a, const SPILLS: bool> {
+    parts: Parts<'a, SPILLS>,
     count: usize,
     stated: Count,
     key_at: usize,
 }
 
-impl<'a> MapWriter<'a> {
+impl<'a, const SPILLS: bool> MapWriter<'a, SPILLS> {
     #[inline]
-    pub(super) fn begin(whole: ValueWriter<'a>, length: Option<usize>) -> WireResult<Self> {
+    pub(super) fn begin(whole: ValueWriter<'a, SPILLS>, length: Option<usize>) -> WireResult<Self> {
         let mut parts = Parts::inside(whole)?;
         let stated = parts.begin_count(Tag::MAP, length)?;
         Ok(MapWriter { parts, count: 0, stated, key_at: 0 })
     }
 }
 
-impl SerializeMap for MapWriter<'_> {
+impl<const SPILLS: bool> SerializeMap for MapWriter<'_, SPILLS> {
     type Ok = Written;
     type Error = WireError;
 
@@ -231,17 +231,17 @@ impl SerializeMap for MapWriter<'_> {
     }
 }
 
-pub(super) struct StructWriter<'a> {
-    parts: Parts<'a>,
+pub(super) struct StructWriter<'a, const SPILLS: bool> {
+    parts: Parts<'a, SPILLS>,
     owner: &'static str,
     after_tag: usize,
     after_name: usize,
     last_names: NameGroup,
 }
 
-impl<'a> StructWriter<'a> {
+impl<'a, const SPILLS: bool> StructWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn begin(whole: ValueWriter<'a>, owner: &'static str) -> WireResult<Self> {
+    pub(super) fn begin(whole: ValueWriter<'a, SPILLS>, owner: &'static str) -> WireResult<Self> {
         let mut parts = Parts::inside(whole)?;
         let after_tag = parts.next.at + 1;
         parts.next.at = parts.next.encoder.begin_named(parts.next.at, Tag::STRUCT)?;
@@ -262,7 +262,7 @@ impl<'a> StructWriter<'a> {
 
 macro_rules! struct_traits {
     ($($trait:ident)*) => {$(
-        impl $trait for StructWriter<'_> {
+        impl<const SPILLS: bool> $trait for StructWriter<'_, SPILLS> {
             type Ok = Written;
             type Error = WireError;
 

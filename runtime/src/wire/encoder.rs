@@ -9,8 +9,8 @@ use super::names::{NameGroup, NameWriter, TABLE_FOLLOWS};
 use super::scalars::{self, Scalar};
 use super::tag::Tag;
 
-pub(super) struct Encoder {
-    pub(super) buffer: Buffer,
+pub(super) struct Encoder<const SPILLS: bool> {
+    pub(super) buffer: Buffer<SPILLS>,
     /// Where this encoding began in the output.
     start: usize,
     pub(super) names: NameWriter,
@@ -19,8 +19,8 @@ pub(super) struct Encoder {
     _base: StackBase,
 }
 
-impl Encoder {
-    pub(super) fn new(buffer: Buffer) -> Encoder {
+impl<const SPILLS: bool> Encoder<SPILLS> {
+    pub(super) fn new(buffer: Buffer<SPILLS>) -> Self {
         Encoder {
             start: buffer.start(),
             buffer,
@@ -34,7 +34,7 @@ impl Encoder {
     pub(super) fn whole_value(
         mut self,
         value: &(impl Serialize + ?Sized),
-    ) -> (Buffer, WireResult<()>) {
+    ) -> (Buffer<SPILLS>, WireResult<()>) {
         let mut write = || {
             Level::TOP.check()?;
             let at = self.start;
@@ -50,7 +50,7 @@ impl Encoder {
         }
     }
 
-    pub(super) fn finish(mut self, at: usize) -> Buffer {
+    pub(super) fn finish(mut self, at: usize) -> Buffer<SPILLS> {
         let bytes = self.buffer.end_at(at);
         if let Some(position) = self.table_position_at {
             self.names.write_table(bytes);
@@ -60,7 +60,7 @@ impl Encoder {
     }
 
     #[inline(always)]
-    pub(super) fn value(&mut self, at: usize, level: Level) -> ValueWriter<'_> {
+    pub(super) fn value(&mut self, at: usize, level: Level) -> ValueWriter<'_, SPILLS> {
         ValueWriter { encoder: self, at, level, implied: Tag::ABSENT }
     }
 
@@ -85,8 +85,8 @@ impl Encoder {
 }
 
 /// Writes one value.
-pub(super) struct ValueWriter<'a> {
-    pub(super) encoder: &'a mut Encoder,
+pub(super) struct ValueWriter<'a, const SPILLS: bool> {
+    pub(super) encoder: &'a mut Encoder<SPILLS>,
     pub(super) at: usize,
     pub(super) level: Level,
     /// The tag of the run that this value is in.
@@ -106,9 +106,9 @@ impl Written {
     }
 }
 
-impl<'a> ValueWriter<'a> {
+impl<'a, const SPILLS: bool> ValueWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn pack(self) -> PackedWriter<'a> {
+    pub(super) fn pack(self) -> PackedWriter<'a, SPILLS> {
         const { assert!(MAX_DEPTH <= 0xfff, "a level has 12 bits") };
         let ValueWriter { encoder, at, level, implied } = self;
         let bits = (at as u64) << 20 | u64::from(level.0 & 0xfff) << 8 | u64::from(implied.0);
@@ -130,7 +130,7 @@ impl<'a> ValueWriter<'a> {
 
     /// Writes `tag`, and is ready for what follows it.
     #[inline(always)]
-    pub(super) fn tag(self, tag: Tag) -> WireResult<ValueWriter<'a>> {
+    pub(super) fn tag(self, tag: Tag) -> WireResult<ValueWriter<'a, SPILLS>> {
         let at = self.encoder.buffer.put(self.at, [tag.0])?;
         Ok(self.encoder.value(at, self.level))
     }
@@ -142,7 +142,7 @@ impl<'a> ValueWriter<'a> {
         tag: Tag,
         index: u32,
         name: &'static str,
-    ) -> WireResult<ValueWriter<'a>> {
+    ) -> WireResult<ValueWriter<'a, SPILLS>> {
         let at = self.encoder.begin_named(self.at, tag)?;
         let id = self.encoder.names.id(name, NameGroup::variant(name, index))?;
         self.encoder.buffer.fill_in(at, id.to_le_bytes());
@@ -163,15 +163,15 @@ impl<'a> ValueWriter<'a> {
 
 /// A [`ValueWriter`] as it is handed to a `Serialize`. Two words travel in registers, and more do
 /// not.
-pub(super) struct PackedWriter<'a> {
-    encoder: &'a mut Encoder,
+pub(super) struct PackedWriter<'a, const SPILLS: bool> {
+    encoder: &'a mut Encoder<SPILLS>,
     /// From the lowest bit: the tag in 8 bits, the level in 12, and the position.
     bits: u64,
 }
 
-impl<'a> PackedWriter<'a> {
+impl<'a, const SPILLS: bool> PackedWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn unpack(self) -> ValueWriter<'a> {
+    pub(super) fn unpack(self) -> ValueWriter<'a, SPILLS> {
         let PackedWriter { encoder, bits } = self;
         let level = Level((bits >> 8) as u32 & 0xfff);
         ValueWriter { encoder, at: (bits >> 20) as usize, level, implied: Tag(bits as u8) }

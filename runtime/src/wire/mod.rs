@@ -38,7 +38,9 @@ pub(crate) use error::{WireError, WireErrorKind};
 #[cfg(feature = "_arrow")]
 pub(crate) use forward::forward_requests;
 pub(crate) use lent_bytes::LentBytes;
-pub(crate) use round_trip::{check_rows, check_value, decode_snapshot, enable_checks};
+pub(crate) use round_trip::{
+    check_rows, check_value, decode_snapshot, enable_checks, enable_snapshot_checks,
+};
 pub(crate) use rows::{read_rows, write_rows};
 #[allow(unused_imports, reason = "only some engines have snapshots in files of their own")]
 pub(crate) use snapshot::SnapshotFile;

@@ -34,19 +34,32 @@ pub(crate) fn enable_checks<T: Serialize + 'static>() {
         type Description = AnySerialize;
 
         fn describe() -> AnySerialize {
-            const FOUND: &str = "it was found by its type's id";
             AnySerialize {
                 type_id: TypeId::of::<T>(),
                 encode: |value| values::encode(value.downcast_ref::<T>().expect(FOUND), usize::MAX),
-                encode_snapshot: |value| {
-                    values::encode_snapshot(value.downcast_ref::<T>().expect(FOUND), usize::MAX)
-                },
                 push: |value, rows| rows.push(value.downcast_ref::<T>().expect(FOUND)),
             }
         }
     }
     // A library that was loaded later, such as a notebook's cell, has a link section of its own.
     lock(&SENT_TYPES).insert(TypeId::of::<T>(), link_section::link::<Sent<T>>()());
+}
+
+/// [`enable_checks`], and the same for [`decode_snapshot`], whose encoder no row's type needs.
+#[inline(never)]
+pub(crate) fn enable_snapshot_checks<T: Serialize + 'static>() {
+    struct Sent<T>(T);
+    impl<T: Serialize + 'static> Linked for Sent<T> {
+        type Description = (TypeId, EncodeSnapshot);
+
+        fn describe() -> Self::Description {
+            (TypeId::of::<T>(), |value| {
+                values::encode_snapshot(value.downcast_ref::<T>().expect(FOUND), usize::MAX)
+            })
+        }
+    }
+    enable_checks::<T>();
+    lock(&SNAPSHOT_TYPES).extend([link_section::link::<Sent<T>>()()]);
 }
 
 /// Checks that `value` encodes to what it was decoded from.
@@ -74,8 +87,8 @@ pub(crate) fn decode_snapshot<T: DeserializeOwned + 'static>(
 
 #[cold]
 fn check_snapshot(sent: &dyn Snapshot, value: &dyn Any) -> WireResult<()> {
-    let found = lock(&SENT_TYPES).get(&value.type_id()).copied();
-    found.map_or(Ok(()), |serialize| compare_snapshots(sent, &*(serialize.encode_snapshot)(value)?))
+    let found = lock(&SNAPSHOT_TYPES).get(&value.type_id()).copied();
+    found.map_or(Ok(()), |encode| compare_snapshots(sent, &*encode(value)?))
 }
 
 /// Checks that the rows which `each_row` passes to its argument encode to the batch `sent`. An
@@ -102,13 +115,14 @@ pub(crate) fn check_rows(
     compare_rows(sent, &again)
 }
 
+const FOUND: &str = "it was found by its type's id";
+
 type RowSink<'a> = &'a mut dyn FnMut(&dyn Any);
 
 #[derive(Clone, Copy)]
 struct AnySerialize {
     type_id: TypeId,
     encode: fn(&dyn Any) -> WireResult<Vec<u8>>,
-    encode_snapshot: fn(&dyn Any) -> WireResult<Arc<dyn Snapshot>>,
     push: fn(&dyn Any, &mut RowWriter) -> WireResult<()>,
 }
 
@@ -116,4 +130,11 @@ static SENT_TYPES: Global<LazyLock<Mutex<HashMap<TypeId, AnySerialize>>>> =
     Global::new(LazyLock::new(|| {
         let linked = link_section::linked::<AnySerialize>();
         Mutex::new(linked.map(|serialize| (serialize.type_id, serialize)).collect())
+    }));
+
+type EncodeSnapshot = fn(&dyn Any) -> WireResult<Arc<dyn Snapshot>>;
+
+static SNAPSHOT_TYPES: Global<LazyLock<Mutex<HashMap<TypeId, EncodeSnapshot>>>> =
+    Global::new(LazyLock::new(|| {
+        Mutex::new(link_section::linked::<(TypeId, EncodeSnapshot)>().collect())
     }));

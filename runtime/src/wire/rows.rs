@@ -11,7 +11,7 @@ use super::encoder::Encoder;
 use super::error::WireResult;
 
 pub(crate) struct RowWriter<'a> {
-    rows: SeqWriter<'a>,
+    rows: SeqWriter<'a, false>,
     row_limit: usize,
 }
 

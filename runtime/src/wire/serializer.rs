@@ -18,16 +18,16 @@ macro_rules! scalars {
 
 type Name = &'static str;
 
-impl<'a> Serializer for PackedWriter<'a> {
+impl<'a, const SPILLS: bool> Serializer for PackedWriter<'a, SPILLS> {
     type Ok = Written;
     type Error = WireError;
-    type SerializeSeq = SeqWriter<'a>;
-    type SerializeTuple = SeqWriter<'a>;
-    type SerializeTupleStruct = SeqWriter<'a>;
-    type SerializeTupleVariant = SeqWriter<'a>;
-    type SerializeMap = MapWriter<'a>;
-    type SerializeStruct = StructWriter<'a>;
-    type SerializeStructVariant = StructWriter<'a>;
+    type SerializeSeq = SeqWriter<'a, SPILLS>;
+    type SerializeTuple = SeqWriter<'a, SPILLS>;
+    type SerializeTupleStruct = SeqWriter<'a, SPILLS>;
+    type SerializeTupleVariant = SeqWriter<'a, SPILLS>;
+    type SerializeMap = MapWriter<'a, SPILLS>;
+    type SerializeStruct = StructWriter<'a, SPILLS>;
+    type SerializeStructVariant = StructWriter<'a, SPILLS>;
 
     scalars! {
         serialize_bool(bool) => BOOL,
@@ -107,7 +107,7 @@ impl<'a> Serializer for PackedWriter<'a> {
     }
 
     #[inline]
-    fn serialize_seq(self, length: Option<usize>) -> WireResult<SeqWriter<'a>> {
+    fn serialize_seq(self, length: Option<usize>) -> WireResult<SeqWriter<'a, SPILLS>> {
         SeqWriter::begin(self.unpack(), length)
     }
 
@@ -122,12 +122,12 @@ impl<'a> Serializer for PackedWriter<'a> {
     }
 
     #[inline(always)]
-    fn serialize_tuple(self, length: usize) -> WireResult<SeqWriter<'a>> {
+    fn serialize_tuple(self, length: usize) -> WireResult<SeqWriter<'a, SPILLS>> {
         SeqWriter::begin(self.unpack(), Some(length))
     }
 
     #[inline(always)]
-    fn serialize_tuple_struct(self, _: Name, length: usize) -> WireResult<SeqWriter<'a>> {
+    fn serialize_tuple_struct(self, _: Name, length: usize) -> WireResult<SeqWriter<'a, SPILLS>> {
         self.serialize_tuple(length)
     }
 
@@ -138,17 +138,17 @@ impl<'a> Serializer for PackedWriter<'a> {
         index: u32,
         variant: Name,
         length: usize,
-    ) -> WireResult<SeqWriter<'a>> {
+    ) -> WireResult<SeqWriter<'a, SPILLS>> {
         self.unpack().variant(Tag::VARIANT, index, variant)?.pack().serialize_tuple(length)
     }
 
     #[inline]
-    fn serialize_map(self, length: Option<usize>) -> WireResult<MapWriter<'a>> {
+    fn serialize_map(self, length: Option<usize>) -> WireResult<MapWriter<'a, SPILLS>> {
         MapWriter::begin(self.unpack(), length)
     }
 
     #[inline(always)]
-    fn serialize_struct(self, name: Name, _: usize) -> WireResult<StructWriter<'a>> {
+    fn serialize_struct(self, name: Name, _: usize) -> WireResult<StructWriter<'a, SPILLS>> {
         StructWriter::begin(self.unpack(), name)
     }
 
@@ -159,7 +159,7 @@ impl<'a> Serializer for PackedWriter<'a> {
         index: u32,
         variant: Name,
         _: usize,
-    ) -> WireResult<StructWriter<'a>> {
+    ) -> WireResult<StructWriter<'a, SPILLS>> {
         StructWriter::begin(self.unpack().variant(Tag::VARIANT, index, variant)?, variant)
     }
 
