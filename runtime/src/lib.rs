@@ -11,7 +11,7 @@
 //! #[udf]
 //! fn main() -> Result<(), Error> {
 //!     udf_runtime::init();
-//!     let ctx = Context::local(2)?;
+//!     let ctx = Context::builder().start()?;
 //!     let names = ctx.broadcast(vec!["zero".to_owned(), "one".to_owned()])?;
 //!     let suffix = "!";
 //!
@@ -46,6 +46,7 @@ mod worker;
 extern crate self as udf_runtime;
 
 pub use driver::{Context, Job, Report, Stream};
+pub use engines::local::ContextBuilder;
 #[cfg(feature = "spark")]
 pub use engines::spark::SparkOptions;
 pub use error::{Error, ErrorKind};

@@ -26,10 +26,15 @@ mod values;
 mod worker_state;
 mod workers;
 
-/// Two worker processes, and threads.
-fn engines() -> [Context; 2] {
+/// Two worker processes, threads of the driver, and a worker process of three threads.
+fn engines() -> [Context; 3] {
     udf_runtime::init();
-    [Context::local(2).unwrap(), Context::in_process().unwrap()]
+    [Context::local(2).unwrap(), Context::in_process().unwrap(), threaded(1, 3)]
+}
+
+fn threaded(workers: usize, threads: usize) -> Context {
+    udf_runtime::init();
+    Context::builder().workers(workers).threads(threads).start().unwrap()
 }
 
 fn local(workers: usize) -> Context {

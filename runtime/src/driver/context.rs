@@ -46,10 +46,12 @@ pub struct Context(pub(crate) ContextState);
 impl Context {
     /// Takes a snapshot of `value`, which each worker fetches when it first needs it.
     ///
+    /// A snapshot of more than 8 MiB is kept in a file without a name, in [`std::env::temp_dir`].
+    ///
     /// # Errors
     ///
-    /// If serde refuses the value, it passes [`Limits::broadcast`], or it holds a handle that is
-    /// destroyed or belongs to another context.
+    /// If serde refuses the value, it passes [`Limits::broadcast`], it holds a handle that is
+    /// destroyed or belongs to another context, or the disk is full.
     #[track_caller]
     pub fn broadcast<T>(&self, value: T) -> Result<Broadcast<T>, Error>
     where
@@ -58,10 +60,9 @@ impl Context {
         let ContextState { token, limits, origin, next_broadcast, .. } = &self.0;
         origin.check("context")?;
         let sent = SentValue::Broadcast(Location::caller());
-        let (snapshot, nested) = HandleSet::collect(|| wire::encode(&value, limits.broadcast));
-        let mut snapshot =
-            snapshot.map_err(|error| sent.cannot_be_sent(&error, limits.broadcast))?;
-        snapshot.shrink_to_fit();
+        let (snapshot, nested) =
+            HandleSet::collect(|| wire::encode_snapshot(&value, limits.broadcast));
+        let snapshot = snapshot.map_err(|error| sent.cannot_be_sent(&error, limits.broadcast))?;
         nested.check_context(*token)?;
         let id = next_broadcast.fetch_add(1, Ordering::Relaxed);
         let key = HandleKey { kind: HandleKind::Broadcast, context: *token, id };

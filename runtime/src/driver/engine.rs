@@ -10,6 +10,7 @@ use crate::arrow::ColumnType;
 use crate::error::Error;
 use crate::shared::{Evict, HandleKey, HandleKind, HandleSet, HandleState};
 use crate::udf::{CallOptions, Site};
+use crate::wire::Snapshot;
 use crate::worker::{Resource, ResourceSource, TaskOutput, TaskSpec};
 
 /// Runs a context's tasks on workers.
@@ -95,9 +96,9 @@ pub(crate) struct Task {
 pub(crate) type TaskResult = (usize, Result<TaskOutput, Error>);
 
 impl ResourceSource for JobSpec {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
-        let bytes = match resource {
-            Resource::Udf => Arc::clone(&self.udf),
+    fn fetch(&self, resource: Resource) -> Result<Arc<dyn Snapshot>, Error> {
+        let snapshot = match resource {
+            Resource::Udf => Arc::<Vec<u8>>::clone(&self.udf),
             Resource::Handle(key) => {
                 let snapshot = self.snapshot(key)?;
                 log::debug!("a worker fetches {key} for job {}", self.id);
@@ -106,18 +107,18 @@ impl ResourceSource for JobSpec {
                 snapshot
             }
         };
-        self.count_sent(&bytes);
-        Ok(bytes)
+        self.count_sent(snapshot.size());
+        Ok(snapshot)
     }
 }
 
 impl JobSpec {
     /// What a worker needs for this handle. The engine will be told when to evict it.
-    pub(crate) fn snapshot(&self, key: HandleKey) -> Result<Arc<Vec<u8>>, Error> {
+    pub(crate) fn snapshot(&self, key: HandleKey) -> Result<Arc<dyn Snapshot>, Error> {
         HandleState::snapshot_for(self.context, &self.evict, key)
     }
 
-    pub(crate) fn count_sent(&self, bytes: &[u8]) {
-        self.metrics.add(|report| report.bytes_sent += bytes.len() as u64);
+    pub(crate) fn count_sent(&self, bytes: usize) {
+        self.metrics.add(|report| report.bytes_sent += bytes as u64);
     }
 }

@@ -14,7 +14,7 @@ use super::key::{HandleKey, HandleKind};
 use super::resolve::deserialize_handle;
 use crate::error::{Error, ErrorKind};
 use crate::sys::lock;
-use crate::wire::enable_checks;
+use crate::wire::{Snapshot, enable_checks};
 
 /// A handle to a total that UDFs add to, and the driver reads.
 ///
@@ -132,7 +132,7 @@ impl<T> Serialize for Accumulator<T> {
 /// Finds the accumulator by its id, on the driver or on a worker of its context.
 impl<'de, T> Deserialize<'de> for Accumulator<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let decode = |_: &[u8]| Ok(Arc::new(Total(None)) as AnyValue);
+        let decode = |_: &dyn Snapshot| Ok(Arc::new(Total(None)) as AnyValue);
         let (state, total) = deserialize_handle(deserializer, HandleKind::Accumulator, decode)?;
         Ok(Accumulator { state, total, value: PhantomData })
     }

@@ -12,7 +12,7 @@ use super::key::{HandleKey, HandleKind};
 use super::resolve::deserialize_handle;
 use crate::error::{Error, ErrorKind};
 use crate::sys::lock;
-use crate::wire::{self, check_value, enable_checks};
+use crate::wire::{self, Snapshot, enable_snapshot_checks};
 
 /// A handle to a read-only value that each worker fetches once, however many UDFs and jobs use it.
 ///
@@ -105,15 +105,20 @@ impl<T> Broadcast<T> {
 
     /// `snapshot` is the encoded value, and `nested` has the handles in it.
     #[track_caller]
-    pub(crate) fn new(key: HandleKey, value: T, snapshot: Vec<u8>, nested: HandleSet) -> Self
+    pub(crate) fn new(
+        key: HandleKey,
+        value: T,
+        snapshot: Arc<dyn Snapshot>,
+        nested: HandleSet,
+    ) -> Self
     where
         T: Serialize + Send + Sync + 'static,
     {
-        enable_checks::<T>();
-        log::debug!("made {key} at {}, of {} bytes", Location::caller(), snapshot.len());
+        enable_snapshot_checks::<T>();
+        log::debug!("made {key} at {}, of {} bytes", Location::caller(), snapshot.size());
         let driver = DriverCopy::new(Some(snapshot), |value| {
-            let encoded = wire::encode(&value.downcast_ref::<T>(), usize::MAX);
-            encoded.map(drop).map_err(|error| error.under(format_args!(".value()")))
+            let encoded = value.downcast_ref::<T>().map(|it| wire::encode_snapshot(it, usize::MAX));
+            encoded.transpose().map(drop).map_err(|error| error.under(format_args!(".value()")))
         });
         let value = Arc::new(value);
         let state = HandleState::new(key, Arc::<T>::clone(&value), nested, Some(driver));
@@ -156,9 +161,8 @@ impl<T> Serialize for Broadcast<T> {
 /// Finds the broadcast by its id, on the driver or on a worker of its context.
 impl<'de, T: DeserializeOwned + Send + Sync + 'static> Deserialize<'de> for Broadcast<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let decode = |bytes: &[u8]| {
-            wire::decode_checked::<T>(bytes, |sent, value| check_value(sent, value))
-                .map(|value| Arc::new(value) as AnyValue)
+        let decode = |snapshot: &dyn Snapshot| {
+            wire::decode_snapshot::<T>(snapshot).map(|value| Arc::new(value) as AnyValue)
         };
         let (state, value) = deserialize_handle(deserializer, HandleKind::Broadcast, decode)?;
         Ok(Broadcast { state, value })

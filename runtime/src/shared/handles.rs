@@ -12,7 +12,7 @@ use serde::{Serialize, Serializer};
 use super::key::{HandleKey, HandleKind};
 use crate::error::{Error, ErrorKind};
 use crate::sys::{Global, lock, warn};
-use crate::wire::WireError;
+use crate::wire::{Snapshot, WireError};
 
 pub(crate) type AnyValue = Arc<dyn Any + Send + Sync>;
 
@@ -33,7 +33,7 @@ pub(crate) type Evict = Arc<dyn Fn(HandleKey) -> Result<(), Error> + Send + Sync
 pub(crate) struct DriverCopy {
     pub(crate) made_at: &'static Location<'static>,
     /// What a worker fetches: a broadcast's value, until `destroy`, or a builder.
-    pub(crate) snapshot: Mutex<Option<Arc<Vec<u8>>>>,
+    pub(crate) snapshot: Mutex<Option<Arc<dyn Snapshot>>>,
     /// Encodes the value again, to learn why it cannot be sent.
     pub(crate) encode: fn(&AnyValue) -> Result<(), WireError>,
     /// For a builder, the name and the size of each capture.
@@ -45,10 +45,10 @@ pub(crate) struct DriverCopy {
 impl DriverCopy {
     #[track_caller]
     pub(crate) fn new(
-        snapshot: Option<Vec<u8>>,
+        snapshot: Option<Arc<dyn Snapshot>>,
         encode: fn(&AnyValue) -> Result<(), WireError>,
     ) -> DriverCopy {
-        let (made_at, snapshot) = (Location::caller(), Mutex::new(snapshot.map(Arc::new)));
+        let (made_at, snapshot) = (Location::caller(), Mutex::new(snapshot));
         DriverCopy { made_at, snapshot, encode, captures: Vec::new(), fetched_by: Mutex::default() }
     }
 }
@@ -93,7 +93,7 @@ impl HandleState {
         context: u64,
         evict: &Evict,
         key: HandleKey,
-    ) -> Result<Arc<Vec<u8>>, Error> {
+    ) -> Result<Arc<dyn Snapshot>, Error> {
         if !key.works_in(context) {
             return Err(other_context(key, None));
         }

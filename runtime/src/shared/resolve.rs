@@ -11,14 +11,14 @@ use super::handles::{AnyValue, HandleState};
 use super::key::{HandleKey, HandleKind};
 use crate::error::{Error, ErrorKind};
 use crate::sys::Global;
-use crate::wire::WireError;
+use crate::wire::{Snapshot, WireError};
 
 /// A worker's way to get its copy of a handle's state.
 pub(crate) trait Resolver: Send + Sync {
     fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<HandleState>, Error>;
 }
 
-pub(crate) type Decode = fn(&[u8]) -> Result<AnyValue, WireError>;
+pub(crate) type Decode = fn(&dyn Snapshot) -> Result<AnyValue, WireError>;
 
 /// In a worker process, any thread may decode a handle.
 pub(crate) static PROCESS_RESOLVER: OnceLock<Arc<dyn Resolver>> = OnceLock::new();

@@ -12,22 +12,28 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub(crate) use system::{exit_at_once, is_same_file, keep_program_name};
 
 /// In a worker, holds the numbers of the three pipes, the identity of the last, the id of the
-/// process that started the worker, and the name of its engine. Commas separate them.
+/// process that started the worker, the name of its engine, and the numbers of any further pipes.
+/// Commas separate them.
 const PIPES: &str = "UDF_RUNTIME_WORKER";
 
 pub(crate) struct WorkerPipes {
     pub(crate) requests: PipeReader,
     pub(crate) replies: PipeWriter,
     pub(crate) lifeline: PipeReader,
+    /// The requests and replies of each thread but the first.
+    pub(crate) more: Vec<(PipeReader, PipeWriter)>,
 }
 
 pub(crate) fn spawn(mut command: Command, pipes: WorkerPipes, engine: &str) -> io::Result<Child> {
-    let pipes: [system::Pipe; 3] =
-        [pipes.requests.into(), pipes.replies.into(), pipes.lifeline.into()];
-    let [requests, replies, lifeline] = pipes.each_ref().map(system::number);
+    let mut all: Vec<system::Pipe> =
+        vec![pipes.lifeline.into(), pipes.requests.into(), pipes.replies.into()];
+    all.extend(pipes.more.into_iter().flat_map(|pair| [pair.0.into(), pair.1.into()]));
+    let [lifeline, requests, replies] = [0, 1, 2].map(|index| system::number(&all[index]));
+    let more: String = all[3..].iter().map(|pipe| format!(",{}", system::number(pipe))).collect();
     let (identity, parent) = (system::identity(lifeline).unwrap_or_default(), std::process::id());
-    command.env(PIPES, format!("{requests},{replies},{lifeline},{identity},{parent},{engine}"));
-    system::spawn(command, &pipes)
+    let variable = format!("{requests},{replies},{lifeline},{identity},{parent},{engine}{more}");
+    command.env(PIPES, variable);
+    system::spawn(command, &all)
 }
 
 /// The worker's pipes, and the name of the engine that started it. `None` on the driver, and on
@@ -36,26 +42,29 @@ pub(crate) fn inherited() -> Option<io::Result<(WorkerPipes, String)>> {
     static IS_TAKEN: AtomicBool = AtomicBool::new(false);
     let variable = std::env::var(PIPES).ok().filter(|_| !IS_TAKEN.swap(true, Ordering::Relaxed))?;
     let parse = || {
-        let [requests, replies, lifeline, identity, parent, engine] =
-            variable.split(',').collect::<Vec<_>>()[..]
+        let fields: Vec<_> = variable.split(',').collect();
+        let [requests, replies, lifeline, identity, parent, engine, ref more @ ..] = fields[..]
         else {
             return None;
         };
         let numbers = [requests.parse().ok()?, replies.parse().ok()?, lifeline.parse().ok()?];
-        Some((numbers, identity.parse().ok()?, parent.parse().ok()?, engine))
+        let more: Vec<_> = more.iter().map(|number| number.parse().ok()).collect::<Option<_>>()?;
+        Some((numbers, more, identity.parse().ok()?, parent.parse().ok()?, engine))
     };
-    let Some(([requests, replies, lifeline], identity, parent, engine)) = parse() else {
+    let Some(([requests, replies, lifeline], more, identity, parent, engine)) = parse() else {
         return Some(Err(io::Error::other(format!("{PIPES} is malformed"))));
     };
     let adopt_all = || {
         if system::identity(lifeline).unwrap_or_default() != identity {
             return Err(io::Error::other("its pipes were closed before `init`"));
         }
-        let (requests, replies) = (system::adopt(requests)?.into(), system::adopt(replies)?.into());
-        Ok((
-            WorkerPipes { requests, replies, lifeline: system::adopt(lifeline)?.into() },
-            engine.to_owned(),
-        ))
+        let adopt_pair = |pair: &[_]| -> io::Result<(PipeReader, PipeWriter)> {
+            Ok((system::adopt(pair[0])?.into(), system::adopt(pair[1])?.into()))
+        };
+        let (requests, replies) = adopt_pair(&[requests, replies])?;
+        let more = more.chunks_exact(2).map(adopt_pair).collect::<Result<_, _>>()?;
+        let lifeline = system::adopt(lifeline)?.into();
+        Ok((WorkerPipes { requests, replies, lifeline, more }, engine.to_owned()))
     };
     system::is_for_this_process(lifeline, identity, parent).then(adopt_all)
 }
@@ -75,10 +84,11 @@ mod system {
         pipe.as_raw_fd()
     }
 
-    pub(super) fn spawn(mut command: Command, pipes: &[Pipe; 3]) -> io::Result<Child> {
-        let numbers = pipes.each_ref().map(number);
+    /// The first pipe is the lifeline, which carries nothing.
+    pub(super) fn spawn(mut command: Command, pipes: &[Pipe]) -> io::Result<Child> {
+        let numbers: Vec<_> = pipes.iter().map(number).collect();
         #[cfg(target_os = "linux")]
-        for number in &numbers[..2] {
+        for number in &numbers[1..] {
             // SAFETY: the descriptor is open. A pipe that stays small is only slower.
             unsafe { libc::fcntl(*number, libc::F_SETPIPE_SZ, 1 << 19) };
         }
@@ -159,7 +169,7 @@ mod system {
         pipe.as_raw_handle().addr()
     }
 
-    pub(super) fn spawn(mut command: Command, pipes: &[Pipe; 3]) -> io::Result<Child> {
+    pub(super) fn spawn(mut command: Command, pipes: &[Pipe]) -> io::Result<Child> {
         // A child inherits every handle that allows it, so workers start one at a time.
         static STARTING: Mutex<()> = Mutex::new(());
         let _starting = super::super::sync::lock(&STARTING);

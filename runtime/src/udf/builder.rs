@@ -17,6 +17,7 @@ use crate::shared::{
     AnyValue, DriverCopy, HandleKey, HandleKind, HandleSet, HandleState, deserialize_handle,
 };
 use crate::sys::Global;
+use crate::wire::Snapshot;
 
 /// A closure marked `per_worker` or `per_thread`, with its error as text.
 pub(crate) type BuilderUdf<T> = Udf<(), Result<T, String>>;
@@ -44,7 +45,9 @@ impl<T: 'static, Store: Any + Default + Send + Sync> WorkerState<T, Store> {
     pub(super) fn define(kind: HandleKind, builder: BuilderUdf<T>) -> Self {
         // A definition cannot fail, so the first job that sends the handle finds the error again.
         let (snapshot, sizes, nested) = match SerializedUdf::of(&builder, usize::MAX) {
-            Ok(SerializedUdf { bytes, sizes, handles }) => (Some(bytes), sizes, handles),
+            Ok(SerializedUdf { bytes, sizes, handles }) => {
+                (Some(Arc::new(bytes) as _), sizes, handles)
+            }
             Err(_) => (None, Vec::new(), HandleSet::default()),
         };
         let mut driver = DriverCopy::new(snapshot, |value| {
@@ -65,8 +68,8 @@ impl<T: 'static, Store: Any + Default + Send + Sync> WorkerState<T, Store> {
         kind: HandleKind,
         deserializer: D,
     ) -> Result<Self, D::Error> {
-        let decode = |bytes: &[u8]| {
-            let builder = Builder::<T>::Fetched(bytes.to_vec());
+        let decode = |snapshot: &dyn Snapshot| {
+            let builder = Builder::<T>::Fetched(snapshot.whole()?.into_owned());
             Ok(Arc::new(Shared { store: Store::default(), builder }) as AnyValue)
         };
         let (state, shared) = deserialize_handle(deserializer, kind, decode)?;

@@ -30,6 +30,9 @@ impl SentValue {
             WireErrorKind::Runtime(cause) if cause.kind() == ErrorKind::Destroyed => {
                 self.holds_destroyed(error, cause.clone())
             }
+            WireErrorKind::Runtime(cause) if cause.kind() == ErrorKind::Storage => {
+                cause.clone().with_detail(format!("; it is for {self}"))
+            }
             // The builder of some worker state has said what is wrong with it.
             WireErrorKind::Runtime(cause) => {
                 cause.clone().with_detail(format!("; it is needed by `{path}` in {self}"))

@@ -8,14 +8,15 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::process::panicked;
 use super::task::Eviction;
 use crate::error::Error;
-use crate::shared::{HandleKey, HandleSet, HandleState, thread_values};
+use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState, thread_values};
 use crate::sys::lock;
 use crate::udf::AnyUdf;
 
+/// The threads of a process share one. Any of them may evict while others run tasks.
 #[derive(Default)]
 pub(crate) struct WorkerCache {
-    pub(super) udfs: Cache<u64, Arc<DecodedUdf>>,
-    pub(super) handles: Cache<HandleKey, Arc<HandleState>>,
+    udfs: Cache<u64, Arc<DecodedUdf>>,
+    handles: Cache<HandleKey, Arc<HandleState>>,
 }
 
 pub(crate) struct DecodedUdf {
@@ -24,32 +25,70 @@ pub(crate) struct DecodedUdf {
 }
 
 impl WorkerCache {
+    pub(super) fn udf(
+        &self,
+        job: u64,
+        load: impl FnOnce() -> Result<Arc<DecodedUdf>, Error>,
+    ) -> Result<Arc<DecodedUdf>, Error> {
+        self.udfs.get_or_load(job, load, |udf| self.has_all(&udf.handles))
+    }
+
+    pub(super) fn handle(
+        &self,
+        key: HandleKey,
+        load: impl FnOnce() -> Result<Arc<HandleState>, Error>,
+    ) -> Result<Arc<HandleState>, Error> {
+        self.handles.get_or_load(key, load, |state| self.has_all(&state.nested))
+    }
+
+    /// False if one of them was evicted while the value that holds them was being decoded.
+    fn has_all(&self, held: &HandleSet) -> bool {
+        let slots = lock(&self.handles.0);
+        held.iter().filter(|state| state.key.kind != HandleKind::Accumulator).all(|state| {
+            let cached = slots.get(&state.key).and_then(|slot| slot.value.get());
+            cached.is_some_and(|cached| Arc::ptr_eq(cached, state))
+        })
+    }
+
     /// Drops the values, all of them even if one's `Drop` panics, which is the error.
     ///
     /// Of a `PerThread`, it drops only this thread's value. Each other thread that runs tasks must
-    /// be told of the eviction too.
+    /// call [`WorkerCache::drop_thread_values`] afterwards.
     pub(crate) fn evict(&self, eviction: Eviction) -> Result<(), Error> {
         let removed = match eviction {
             Eviction::Job(job) => self.udfs.remove(|id, _| id == job),
-            // Whatever holds the handle would keep its value in memory, so that goes too.
+            // Whatever holds the handle would keep its value in memory, so that goes too. The
+            // handle goes first, so a holder that is missed here is refused by `has_all`.
             Eviction::Handle(key) => {
-                let udfs =
-                    self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key)));
-                udfs.and(self.handles.remove(|id, state| {
+                let handles = self.handles.remove(|id, state| {
                     id == key || state.is_some_and(|state| state.nested.contains(key))
-                }))
+                });
+                handles.and(
+                    self.udfs.remove(|_, udf| udf.is_some_and(|udf| udf.handles.contains(key))),
+                )
             }
             Eviction::Everything => {
                 self.udfs.remove(|_, _| true).and(self.handles.remove(|_, _| true))
             }
         };
-        removed.and(catch_drops(thread_values::drop_released))
+        removed.and(WorkerCache::drop_thread_values())
+    }
+
+    /// Drops this thread's values of each `PerThread` that has been evicted.
+    pub(crate) fn drop_thread_values() -> Result<(), Error> {
+        catch_drops(thread_values::drop_released)
     }
 
     /// The last call of each thread that runs tasks.
     pub(crate) fn close(&self) -> Result<(), Error> {
         catch_drops(thread_values::drop_all).and(self.evict(Eviction::Everything))
     }
+}
+
+/// Drops all the values. The first panic is the error.
+pub(super) fn drop_each<T>(values: impl IntoIterator<Item = T>) -> Result<(), Error> {
+    let mut values = values.into_iter();
+    catch_drops(|| values.by_ref().for_each(drop))
 }
 
 /// Calls `drop_next` until it ends without a panic. The first panic is the error.
@@ -62,7 +101,7 @@ fn catch_drops(mut drop_next: impl FnMut()) -> Result<(), Error> {
 }
 
 /// A map in which threads that want the same missing value wait for one to load it.
-pub(super) struct Cache<K, V>(Mutex<BTreeMap<K, Arc<Slot<V>>>>);
+struct Cache<K, V>(Mutex<BTreeMap<K, Arc<Slot<V>>>>);
 
 struct Slot<V> {
     value: OnceLock<V>,
@@ -76,20 +115,36 @@ impl<K, V> Default for Cache<K, V> {
 }
 
 impl<K: Ord + Copy, V: Clone> Cache<K, V> {
-    pub(super) fn get_or_load(
+    /// A value that is loaded is returned, but stays only if it `is_kept`.
+    fn get_or_load(
         &self,
         key: K,
         load: impl FnOnce() -> Result<V, Error>,
+        is_kept: impl FnOnce(&V) -> bool,
     ) -> Result<V, Error> {
         let empty = || Arc::new(Slot { value: OnceLock::new(), loading: Mutex::default() });
-        let slot = Arc::clone(lock(&self.0).entry(key).or_insert_with(empty));
-        let _loading = lock(&slot.loading);
-        if let Some(value) = slot.value.get() {
-            return Ok(value.clone());
+        loop {
+            let slot = Arc::clone(lock(&self.0).entry(key).or_insert_with(empty));
+            let _loading = lock(&slot.loading);
+            if let Some(value) = slot.value.get() {
+                return Ok(value.clone());
+            }
+            let is_current = |slots: &BTreeMap<K, Arc<Slot<V>>>| {
+                slots.get(&key).is_some_and(|current| Arc::ptr_eq(current, &slot))
+            };
+            // The thread that this one waited for has failed, and has given up the slot.
+            if !is_current(&lock(&self.0)) {
+                continue;
+            }
+            let loaded = load().map(|value| slot.value.get_or_init(|| value).clone());
+            if !loaded.as_ref().is_ok_and(is_kept) {
+                let mut slots = lock(&self.0);
+                if is_current(&slots) {
+                    slots.remove(&key);
+                }
+            }
+            return loaded;
         }
-        let loaded =
-            load().inspect_err(|_| drop(self.remove(|id, value| id == key && value.is_none())))?;
-        Ok(slot.value.get_or_init(|| loaded).clone())
     }
 
     fn remove(&self, is_removed: impl Fn(K, Option<&V>) -> bool) -> Result<(), Error> {
@@ -100,7 +155,58 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
             removed.extend(goes.then(|| Arc::clone(slot)));
             !goes
         });
-        let mut removed = removed.into_iter();
-        catch_drops(|| removed.by_ref().for_each(drop))
+        drop_each(removed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+    use std::thread;
+
+    use super::*;
+    use crate::error::ErrorKind;
+
+    fn key(id: u64) -> HandleKey {
+        HandleKey { kind: HandleKind::Broadcast, context: 0, id }
+    }
+
+    fn state(id: u64, nested: HandleSet) -> Result<Arc<HandleState>, Error> {
+        Ok(HandleState::new(key(id), Arc::new(()), nested, None))
+    }
+
+    #[test]
+    fn after_a_failed_load_one_of_the_waiting_threads_loads_the_value_for_all() {
+        let (cache, loads) = (WorkerCache::default(), AtomicUsize::new(0));
+        let load = || {
+            if loads.fetch_add(1, Ordering::Relaxed) > 0 {
+                return state(0, HandleSet::default());
+            }
+            // The map and each of the four threads hold the slot.
+            while Arc::strong_count(&lock(&cache.handles.0)[&key(0)]) < 5 {
+                thread::yield_now();
+            }
+            Err(Error::new(ErrorKind::Worker, "the first load fails"))
+        };
+        let get = || cache.handle(key(0), load).is_ok();
+        let outcomes = thread::scope(|scope| {
+            [(); 4].map(|()| scope.spawn(get)).map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(outcomes.into_iter().filter(|is_ok| *is_ok).count(), 3);
+        assert!(get());
+        assert_eq!(loads.into_inner(), 2);
+    }
+
+    #[test]
+    fn a_value_that_is_evicted_while_its_holder_is_decoded_is_not_kept() {
+        let cache = WorkerCache::default();
+        let inner = cache.handle(key(0), || state(0, HandleSet::default())).unwrap();
+        let load = || {
+            let ((), nested) = HandleSet::collect(|| inner.record());
+            cache.evict(Eviction::Handle(key(0)))?;
+            state(1, nested)
+        };
+        drop(cache.handle(key(1), load).unwrap());
+        assert_eq!(Arc::strong_count(&inner), 1);
     }
 }

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::cache::{DecodedUdf, WorkerCache};
+use super::cache::{DecodedUdf, WorkerCache, drop_each};
 use super::process::panicked;
 use super::task::{Resource, ResourceSource, TaskOutput, TaskSpec};
 use crate::error::Error;
@@ -15,6 +15,7 @@ use crate::shared::{
     THREAD_RESOLVER,
 };
 use crate::udf::{Batch, EncodedBatch, SentValue, table};
+use crate::wire::Snapshot;
 
 /// A worker's cache, and the source of what the cache lacks.
 #[derive(Clone)]
@@ -25,17 +26,17 @@ pub(crate) struct TaskRunner {
 
 impl Resolver for TaskRunner {
     fn resolve(&self, key: HandleKey, decode: Decode) -> Result<Arc<HandleState>, Error> {
-        let load = |bytes: &[u8]| {
-            let (value, nested) = HandleSet::collect(|| decode(bytes));
+        let load = |snapshot: &dyn Snapshot| {
+            let (value, nested) = HandleSet::collect(|| decode(snapshot));
             let value =
                 value.map_err(|error| SentValue::FetchedValue(key).cannot_be_read(&error))?;
             Ok(HandleState::new(key, value, nested, None))
         };
         // A worker needs nothing of an accumulator but its key.
         if key.kind == HandleKind::Accumulator {
-            return load(&[]);
+            return load(&Vec::new());
         }
-        self.cache.handles.get_or_load(key, || load(&self.source.fetch(Resource::Handle(key))?))
+        self.cache.handle(key, || load(&*self.source.fetch(Resource::Handle(key))?))
     }
 }
 
@@ -47,8 +48,8 @@ impl TaskRunner {
         runner
     }
 
-    /// Drops all that a worker process holds, once `ending` has ended its work. Returns what to
-    /// exit with.
+    /// Drops all that a worker process and this thread of it hold, once `ending` has ended the
+    /// thread's work. Returns what to exit with.
     pub(crate) fn finish(&self, ending: io::Error) -> io::Error {
         self.cache.close().map_or_else(io::Error::other, |()| ending)
     }
@@ -65,8 +66,14 @@ impl TaskRunner {
     }
 
     pub(crate) fn run(&self, spec: TaskSpec, rows: &[u8]) -> Result<TaskOutput, Error> {
-        let TaskSpec { job, first_row, result_limit } = spec;
-        let decoded = self.udf(job)?;
+        let decoded = self.udf(spec.job)?;
+        let output = Self::run_decoded(&decoded, spec, rows);
+        // After an eviction on another thread, this is the last owner.
+        drop_each([decoded]).and(output)
+    }
+
+    fn run_decoded(decoded: &DecodedUdf, spec: TaskSpec, rows: &[u8]) -> Result<TaskOutput, Error> {
+        let TaskSpec { first_row, result_limit, .. } = spec;
         let site = decoded.udf.site();
         let mut batch =
             EncodedBatch { site, result_limit, row: first_row, results: Ok(Vec::new()) };
@@ -85,8 +92,9 @@ impl TaskRunner {
     }
 
     pub(crate) fn udf(&self, job: u64) -> Result<Arc<DecodedUdf>, Error> {
-        self.cache.udfs.get_or_load(job, || {
-            let bytes = self.source.fetch(Resource::Udf)?;
+        self.cache.udf(job, || {
+            let snapshot = self.source.fetch(Resource::Udf)?;
+            let bytes = snapshot.whole()?;
             let (udf, handles) = catch_unwind(|| HandleSet::collect(|| table::decode(&bytes)))
                 .map_err(|payload| panicked("decoding the UDF's captures", &*payload))?;
             Ok(Arc::new(DecodedUdf { udf: udf?, handles }))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::shared::HandleKey;
+use crate::wire::Snapshot;
 
 /// A task is one batch of one job. The rows travel beside this.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -39,7 +40,7 @@ pub(crate) enum Eviction {
     Everything,
 }
 
-/// Where a worker gets the bytes that it lacks.
+/// Where a worker gets the bytes that it lacks. A large snapshot is read while it is decoded.
 pub(crate) trait ResourceSource: Send + Sync {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error>;
+    fn fetch(&self, resource: Resource) -> Result<Arc<dyn Snapshot>, Error>;
 }

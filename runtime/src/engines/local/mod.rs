@@ -1,15 +1,19 @@
 //! The engine whose workers are processes or threads on the driver's machine.
 
+mod builder;
+mod child;
+mod link;
 mod output;
 mod pool;
 mod process;
 mod protocol;
 mod serve;
+mod slot_thread;
 mod slots;
 mod thread;
+mod worker;
 
-use std::num::NonZero;
-
+pub use builder::ContextBuilder;
 pub(crate) use serve::serve;
 
 use crate::driver::Context;
@@ -17,7 +21,14 @@ use crate::error::Error;
 use crate::limits::Limits;
 
 impl Context {
-    /// Starts `workers` processes of this same program, connected by pipes.
+    /// Prepares to start workers on this machine. The default is one process, with a thread for
+    /// each core.
+    pub fn builder() -> ContextBuilder {
+        ContextBuilder::new()
+    }
+
+    /// Starts `workers` processes of one thread each. Each has its own copy of every broadcast,
+    /// which the threads of a [`builder`](Context::builder)'s worker would share.
     ///
     /// # Errors
     ///
@@ -33,7 +44,7 @@ impl Context {
     ///
     /// As [`Context::local`].
     pub fn local_with(workers: usize, limits: Limits) -> Result<Context, Error> {
-        Ok(Context::new(process::start_pool(workers, limits.shutdown)?, limits))
+        Context::builder().workers(workers).threads(1).limits(limits).start()
     }
 
     /// Starts a worker thread for each core. Everything still goes through serialization.
@@ -53,7 +64,6 @@ impl Context {
     ///
     /// As [`Context::in_process`].
     pub fn in_process_with(limits: Limits) -> Result<Context, Error> {
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        Ok(Context::new(thread::start_pool(cores, limits.shutdown)?, limits))
+        Ok(Context::new(thread::start_pool(builder::cores(), limits.shutdown)?, limits))
     }
 }

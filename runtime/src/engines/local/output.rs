@@ -21,7 +21,7 @@ const DRAIN_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct OutputRelay {
     tail: Arc<Mutex<Vec<u8>>>,
-    ended: Receiver<()>,
+    ended: Mutex<Receiver<()>>,
 }
 
 impl OutputRelay {
@@ -30,7 +30,7 @@ impl OutputRelay {
         to: Destination,
     ) -> io::Result<OutputRelay> {
         let (sender, ended) = channel();
-        let relay = OutputRelay { tail: Arc::default(), ended };
+        let relay = OutputRelay { tail: Arc::default(), ended: ended.into() };
         let tail = Arc::clone(&relay.tail);
         thread::Builder::new().name("udf-output".into()).spawn(move || {
             let _ = relay_output(BufReader::with_capacity(KEPT, pipe), to, &tail);
@@ -41,7 +41,7 @@ impl OutputRelay {
 
     /// Waits for the last of a dead worker's output, and returns the end of it.
     pub(super) fn finish(&self) -> String {
-        let _ = self.ended.recv_timeout(DRAIN_TIME);
+        let _ = lock(&self.ended).recv_timeout(DRAIN_TIME);
         let tail = lock(&self.tail);
         let tail = String::from_utf8_lossy(&tail);
         // A backtrace would push out the cause, which is printed before it.

@@ -6,9 +6,11 @@ use std::sync::{Arc, Condvar};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::slots::{Activity, Slots, State, WorkerFactory, WorkerSlot};
+use super::slot_thread;
+use super::slots::{Activity, PendingEviction, Slots, State, WorkerSlot};
+use super::worker::{Kill, WorkerFactory, too_slow};
 use crate::driver::{BatchPolicy, Engine, JobSpec, Task};
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::shared::{HandleKey, HandleKind};
 use crate::sys::{lock, warn};
 use crate::worker::Eviction;
@@ -18,23 +20,19 @@ const GRACE: Duration = Duration::from_secs(2);
 
 pub(super) struct Pool {
     slots: Arc<Slots>,
-    /// How long a worker has to drop what it holds.
-    shutdown: Duration,
 }
 
 impl Pool {
     pub(super) fn start(
         factory: Box<dyn WorkerFactory>,
-        size: usize,
+        workers: usize,
+        threads: usize,
         shutdown: Duration,
     ) -> Result<Arc<dyn Engine>, Error> {
-        let wake = (0..size).map(|_| Condvar::new()).collect();
-        let state =
-            State { slots: (0..size).map(|_| WorkerSlot::default()).collect(), ..State::default() };
-        let pool = Pool { slots: Arc::new(Slots { factory, state: state.into(), wake }), shutdown };
+        let pool = Pool { slots: Arc::new(Slots::new(factory, workers, threads, shutdown)) };
         let (sender, started) = channel();
-        for index in 0..size {
-            pool.slots.start(&mut lock(&pool.slots.state), index, sender.clone());
+        for index in 0..workers * threads {
+            slot_thread::start(&pool.slots, &mut lock(&pool.slots.state), index, sender.clone());
         }
         drop(sender);
         let outcomes: Vec<_> = started.iter().collect();
@@ -61,20 +59,35 @@ impl Pool {
         self.slots.assign(&mut state);
         drop(state);
 
+        // Only a time limit may cost other jobs their running batches.
+        let kill = if grace.is_zero() { Kill::Now } else { Kill::AfterOthers };
         let slots = Arc::downgrade(&self.slots);
-        let replace = move || {
+        let give_up = move || {
             thread::sleep(grace);
-            if slots.upgrade().is_some_and(|slots| slots.replace(Activity::Running(job))) {
+            if slots.upgrade().is_some_and(|slots| replace(&slots, Activity::Running(job), kill)) {
                 warn(format_args!(
                     "a worker is replaced, as it is stuck in job {job}, which has ended"
                 ));
             }
         };
-        if is_running && (grace.is_zero() || thread::Builder::new().spawn(replace.clone()).is_err())
+        if is_running && (grace.is_zero() || thread::Builder::new().spawn(give_up.clone()).is_err())
         {
-            replace();
+            give_up();
         }
     }
+}
+
+/// Replaces the workers that are stuck in `activity`, and says whether there were any.
+fn replace(slots: &Arc<Slots>, activity: Activity, when: Kill) -> bool {
+    let (mut state, mut has_replaced) = (lock(&slots.state), false);
+    for index in 0..state.slots.len() {
+        if state.slots[index].activity == activity && state.closing.is_none() {
+            state.slots[index].kill_handle.iter().for_each(|kill| kill(when));
+            slot_thread::start(slots, &mut state, index, channel().0);
+            has_replaced = true;
+        }
+    }
+    has_replaced
 }
 
 impl Engine for Pool {
@@ -97,18 +110,20 @@ impl Engine for Pool {
             if slot.jobs.remove(&job.id) && shared_cache.is_none() {
                 // A job that has failed does not wait for its last batches.
                 let reply = (slot.activity != Activity::Running(job.id)).then(|| sender.clone());
-                slot.evictions.push_back((Eviction::Job(job.id), reply));
+                let eviction = Eviction::Job(job.id);
+                slot.evictions.push_back(PendingEviction { eviction, number: None, reply });
                 wake.notify_one();
             }
         }
         drop(sender);
         let mut outcome = shared_cache.map_or(Ok(()), |cache| cache.evict(Eviction::Job(job.id)));
-        let (started, limit) = (Instant::now(), self.shutdown.min(time_left.max(GRACE)));
+        let dropping = Activity::DroppingCaptures(job.id);
+        let (started, limit) = (Instant::now(), self.slots.shutdown.min(time_left.max(GRACE)));
         loop {
             match dropped.recv_timeout(limit.saturating_sub(started.elapsed())) {
                 Ok(reply) => outcome = outcome.and(reply),
                 Err(RecvTimeoutError::Disconnected) => return outcome,
-                Err(_) if self.slots.replace(Activity::DroppingCaptures(job.id)) => {
+                Err(_) if replace(&self.slots, dropping, Kill::AfterOthers) => {
                     return Err(too_slow("drop them", limit));
                 }
                 Err(_) => {
@@ -124,8 +139,11 @@ impl Engine for Pool {
         let outcome = shared_cache.map_or(Ok(()), |cache| cache.evict(Eviction::Handle(key)));
         // Only its own thread can drop a `PerThread` value.
         if shared_cache.is_none() || key.kind == HandleKind::PerThread {
-            for slot in &mut lock(&self.slots.state).slots {
-                slot.evictions.push_back((Eviction::Handle(key), None));
+            let mut state = lock(&self.slots.state);
+            state.handles_evicted += 1;
+            let (eviction, number) = (Eviction::Handle(key), Some(state.handles_evicted));
+            for slot in &mut state.slots {
+                slot.evictions.push_back(PendingEviction { eviction, number, reply: None });
             }
             self.slots.wake.iter().for_each(Condvar::notify_one);
         }
@@ -149,7 +167,9 @@ impl Engine for Pool {
 
         // A batch that still runs belongs to no job, so it gets no more time than it had.
         let (started, mut outcome, mut ended) = (Instant::now(), Ok(()), Vec::new());
-        for (limit, is_last) in [(GRACE.min(self.shutdown), false), (self.shutdown, true)] {
+        for (limit, is_last) in
+            [(GRACE.min(self.slots.shutdown), false), (self.slots.shutdown, true)]
+        {
             while !open.is_empty()
                 && let Ok((index, closed)) =
                     closed.recv_timeout(limit.saturating_sub(started.elapsed()))
@@ -171,10 +191,20 @@ impl Engine for Pool {
                         "drop what it held"
                     };
                     outcome = outcome.and(Err(too_slow(work, limit)));
-                    // A thread cannot be killed, so nobody waits for it.
-                    ended.extend(slot.kill_handle.as_ref().map(|kill| kill()).map(|()| index));
+                    // A thread of the driver cannot be killed, so nobody waits for it.
+                    let when = if is_last { Kill::Now } else { Kill::AfterOthers };
+                    ended.extend(slot.kill_handle.as_ref().map(|kill| kill(when)).map(|()| index));
                 }
             }
+        }
+        // A slot that was stuck has not taken over its thread of a new worker.
+        let unused: Vec<_> = lock(&self.slots.state)
+            .slots
+            .iter_mut()
+            .flat_map(|slot| slot.successor.take())
+            .collect();
+        for worker in unused.into_iter().flatten() {
+            outcome = outcome.and(worker.close(Some(self.slots.shutdown)));
         }
         for index in ended {
             let thread = lock(&self.slots.state).slots[index].thread.take();
@@ -192,13 +222,4 @@ impl Engine for Pool {
             .with_cause(cause)
         })
     }
-}
-
-fn too_slow(work: &str, limit: Duration) -> Error {
-    let message = format!(
-        "the worker did not {work} within {limit:?}, so it was killed, or left behind if it is a thread"
-    );
-    Error::new(ErrorKind::Worker, message).with_help(
-        "look for a `Drop` or a UDF that blocks; `Limits::shutdown` gives a `Drop` more time",
-    )
 }

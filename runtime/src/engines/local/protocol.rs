@@ -1,7 +1,8 @@
 //! The messages between the driver and a worker process.
 //!
 //! A frame is two lengths, an encoded message, and a payload of bytes that are encoded already.
-//! The worker speaks only to say hello, and in reply to the driver.
+//! Each thread of the worker has a connection of its own, on which it speaks only in reply to the
+//! driver. The first also says hello.
 
 use std::io::{self, BufReader, ErrorKind, IoSlice, PipeReader, PipeWriter, Read, Write};
 use std::time::Duration;
@@ -10,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
+use crate::shared::HandleKey;
 use crate::wire;
 use crate::worker::{Eviction, Resource, TaskSpec};
 
@@ -17,9 +19,11 @@ use crate::worker::{Eviction, Resource, TaskSpec};
 pub(super) enum ToWorker {
     /// The payload is the rows.
     Run(TaskSpec),
-    Evict(Eviction),
-    /// The reply to [`ToDriver::Fetch`]. The payload is the resource.
-    Fetched(Result<(), Error>),
+    /// Every thread is told of a handle's eviction, and the number says whether it is news.
+    Evict(Eviction, Option<u64>),
+    /// The reply to [`ToDriver::Fetch`] and [`ToDriver::Read`]. It has the size of the bytes, and
+    /// the payload is those bytes, unless they are in a file.
+    Fetched(Result<usize, Error>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -27,18 +31,37 @@ pub(super) enum ToDriver {
     /// Has the identity of the worker's build.
     Hello(u64),
     Fetch(Resource),
+    /// Asks for a piece of a snapshot that is in a file.
+    Read {
+        key: HandleKey,
+        position: usize,
+        length: usize,
+    },
     /// Has the time that the rows took. The payload is the results.
     Finished(Result<Duration, Error>),
     /// The reply to [`ToWorker::Evict`].
     Evicted(Result<(), Error>),
     /// A panic is about to abort the worker.
     Aborting(Error),
+    /// The driver has closed the requests, and the thread has dropped what it held.
+    Closed,
 }
 
 /// One end of the two pipes.
-pub(super) struct Connection(pub(super) BufReader<PipeReader>, pub(super) PipeWriter);
+pub(super) struct Connection(BufReader<PipeReader>, PipeWriter);
 
 impl Connection {
+    pub(super) fn new(reader: PipeReader, writer: PipeWriter) -> Connection {
+        Connection(BufReader::new(reader), writer)
+    }
+
+    /// Tells the worker's thread to end, and waits until it has dropped its values, or has died.
+    pub(super) fn close(self) {
+        let Connection(mut reader, writer) = self;
+        drop(writer);
+        let _ = read_frame::<ToDriver>(&mut reader);
+    }
+
     pub(super) fn send(&mut self, message: &impl Serialize, payload: &[u8]) -> io::Result<()> {
         let message = wire::encode(message, usize::MAX).map_err(|_| garbled())?;
         let lengths = [message.len() as u64, payload.len() as u64].map(u64::to_le_bytes);
@@ -82,7 +105,7 @@ mod tests {
     #[test]
     fn a_frame_that_is_cut_or_changed_is_an_error_or_another_message() {
         let (reader, writer) = io::pipe().unwrap();
-        let mut connection = Connection(BufReader::new(reader), writer);
+        let mut connection = Connection::new(reader, writer);
         connection.send(&ToDriver::Finished(Ok(Duration::MAX)), b"results").unwrap();
         let Connection(mut reader, writer) = connection;
         drop(writer);

@@ -282,7 +282,7 @@ fn run_query(
 fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
     let Task { job, spec: TaskSpec { first_row, .. }, rows, handles, .. } = task;
     handles.iter().try_for_each(|key| session.upload_handle(job, *key))?;
-    job.count_sent(rows);
+    job.count_sent(rows.len());
     let index = Value::Long(*first_row as i64);
     if rows.len() <= LARGEST_QUERY {
         return Ok(vec![index, Value::Binary(rows.to_vec()), Value::Null]);

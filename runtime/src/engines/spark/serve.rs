@@ -29,6 +29,7 @@ use crate::limits::Limits;
 use crate::shared::HandleKey;
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::udf::Batch;
+use crate::wire::Snapshot;
 use crate::worker::{
     Eviction, Resource, ResourceSource, TaskRunner, TaskSpec, WorkerCache, locate_panics, panicked,
     watch_lifeline,
@@ -56,7 +57,7 @@ enum Request {
 }
 
 pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
-    let WorkerPipes { requests, mut replies, lifeline } = pipes;
+    let WorkerPipes { requests, mut replies, lifeline, .. } = pipes;
     // Spark ends a worker by ending its shim. It may still drop what it holds, which can be the
     // output of earlier jobs, unless it is stuck in a task that was cancelled.
     let linger = || {
@@ -344,9 +345,9 @@ impl SessionFiles {
 }
 
 impl ResourceSource for SessionFiles {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
+    fn fetch(&self, resource: Resource) -> Result<Arc<dyn Snapshot>, Error> {
         let Resource::Handle(key) = resource else {
-            return Ok(Arc::clone(&lock(&self.udf)));
+            return Ok(Arc::<Vec<u8>>::clone(&lock(&self.udf)));
         };
         self.check_alive(key)?;
         if !self.has(&files::broadcast(key)) {
@@ -359,6 +360,6 @@ impl ResourceSource for SessionFiles {
         let context = self.context.load(Ordering::Relaxed);
         lock(&self.loaded).insert(key, Loaded { round: round as u64, context });
         self.fetches.fetch_add(u64::from(!key.is_worker_state()), Ordering::Relaxed);
-        self.read(&files::broadcast(key))
+        Ok(self.read(&files::broadcast(key))?)
     }
 }

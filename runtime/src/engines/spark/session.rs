@@ -110,11 +110,11 @@ impl Session {
     /// Puts the job's UDF within the executors' reach.
     pub(super) fn upload_udf(&self, job: &JobSpec) -> Result<UdfLocation, Error> {
         if job.udf.len() <= LARGEST_INLINE_UDF {
-            job.count_sent(&job.udf);
+            job.count_sent(job.udf.len());
             return Ok(UdfLocation::Inline(job.udf.to_vec()));
         }
         let name = files::captures(job.context, job.id);
-        self.once(&name, || self.upload(&name, &job.udf).map(|()| job.count_sent(&job.udf)))?;
+        self.once(&name, || self.upload(&name, &job.udf).map(|()| job.count_sent(job.udf.len())))?;
         Ok(UdfLocation::File(name))
     }
 
@@ -131,7 +131,7 @@ impl Session {
             // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
             lock(&self.broadcasts).entry(key).or_default();
             let snapshot = job.snapshot(key)?;
-            self.upload(&name, &snapshot).map(|()| job.count_sent(&snapshot))
+            self.upload(&name, &snapshot.whole()?).map(|()| job.count_sent(snapshot.size()))
         })
     }
 
