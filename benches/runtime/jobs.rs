@@ -35,6 +35,16 @@ pub fn map() {
     };
     assert_eq!(ours(), baseline());
     compare("map, 50,000 rows of 10 µs", ours, "rayon, two threads", baseline, Some(1.25));
+    let shared = Context::builder().threads(2).start().unwrap();
+    let ours = || shared.map(&busy, 0..50_000).unwrap();
+    assert_eq!(ours(), baseline());
+    compare(
+        "the same on one worker of two threads",
+        ours,
+        "rayon, two threads",
+        baseline,
+        Some(1.15),
+    );
 
     #[udf]
     let add = |row: u64| row + 1;

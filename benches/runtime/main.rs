@@ -4,6 +4,7 @@
 
 mod bytes;
 mod compile;
+mod copies;
 mod jobs;
 mod measure;
 mod memory;
@@ -11,7 +12,7 @@ mod pipes;
 
 use std::env;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: [(&str, fn()); 9] = [
     ("start", jobs::first_result),
     ("call", bytes::call),
     ("bytes", bytes::large),
@@ -19,6 +20,7 @@ const SECTIONS: [(&str, fn()); 8] = [
     ("map", jobs::map),
     ("broadcast", jobs::broadcast),
     ("memory", memory::report),
+    ("copies", copies::report),
     ("compile", compile::report),
 ];
 
@@ -29,6 +31,7 @@ fn main() {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["--peer", role] => pipes::serve(role),
         ["--load", work, size] => memory::load(work, size.parse().unwrap()),
+        ["--copies", shape, size] => copies::load(shape, size.parse().unwrap()),
         ref chosen => {
             for (name, section) in
                 SECTIONS.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))

@@ -10,7 +10,7 @@ use udf_runtime::{Context, udf};
 
 use crate::measure::{time, verdict};
 
-const MB: usize = 1_000_000;
+pub const MB: usize = 1_000_000;
 
 pub fn report() {
     if !cfg!(target_os = "linux") {
@@ -73,7 +73,7 @@ pub fn load(work: &str, size: usize) {
     println!("{:?}", [seconds.as_secs_f64(), megabytes("VmHWM:"), peak, after]);
 }
 
-fn megabytes(key: &str) -> f64 {
+pub fn megabytes(key: &str) -> f64 {
     let status = fs::read_to_string("/proc/self/status").unwrap();
     let kibibytes =
         status.lines().find_map(|line| line.strip_prefix(key)?.trim().strip_suffix(" kB"));

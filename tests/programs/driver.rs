@@ -1,5 +1,7 @@
 //! A user's program, for the tests that watch a driver from outside. Its argument picks a scene.
 
+mod large;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::{stderr, stdin};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -25,7 +27,11 @@ fn main() -> Result<(), Error> {
     }
     match scene.as_str() {
         "print" => print(),
-        "stuck" => stuck(),
+        "stuck" => stuck(Context::local(2)?),
+        "stuck-threads" => stuck(Context::builder().threads(2).start()?),
+        "peak" | "peak-checked" => large::peak(scene == "peak-checked"),
+        "full-disk" => large::full_disk(),
+        "hold" => large::hold(),
         "replaced" => replaced(),
         "rounds" => rounds(),
         "slow" => slow(),
@@ -164,7 +170,7 @@ fn logger() -> Result<(), Error> {
 
 /// Prints each worker's id, and never ends.
 #[udf]
-fn stuck() -> Result<(), Error> {
+fn stuck(ctx: Context) -> Result<(), Error> {
     #[udf]
     let stuck = || -> () {
         println!("{}", process::id());
@@ -172,7 +178,7 @@ fn stuck() -> Result<(), Error> {
             thread::park();
         }
     };
-    Context::local(2)?.map(&stuck, [(); 2]).map(drop)
+    ctx.map(&stuck, [(); 2]).map(drop)
 }
 
 /// Waits for a line, then needs a new worker.
@@ -220,6 +226,7 @@ fn rounds() -> Result<(), Error> {
 }
 
 static HEAP: AtomicUsize = AtomicUsize::new(0);
+static PEAK_HEAP: AtomicUsize = AtomicUsize::new(0);
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
@@ -229,7 +236,7 @@ struct Counting;
 // SAFETY: every call is passed on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        HEAP.fetch_add(layout.size(), Relaxed);
+        PEAK_HEAP.fetch_max(HEAP.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
         // SAFETY: the caller's promises are the same.
         unsafe { System.alloc(layout) }
     }

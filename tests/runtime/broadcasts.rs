@@ -193,7 +193,7 @@ fn workers_see_the_value_as_it_was_broadcast() {
 #[test]
 #[udf]
 fn another_contexts_handle_is_never_taken_for_ours() {
-    let [first, second] = engines();
+    let [first, second, _] = engines();
     for (ours, theirs) in [(&first, &second), (&second, &first)] {
         let (own, foreign) = (ours.broadcast(1).unwrap(), theirs.broadcast(2).unwrap());
         assert_eq!(own.id(), foreign.id());

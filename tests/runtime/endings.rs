@@ -13,10 +13,11 @@ use crate::{engines, local, refused, unused_path};
 
 const BRIEF: Duration = Duration::from_millis(200);
 
-fn impatient() -> [Context; 2] {
+fn impatient() -> [Context; 3] {
     udf_runtime::init();
     let limits = Limits::default().shutdown(Duration::from_secs(1));
-    [Context::local_with(1, limits).unwrap(), Context::in_process_with(limits).unwrap()]
+    let threaded = Context::builder().threads(2).limits(limits).start().unwrap();
+    [Context::local_with(1, limits).unwrap(), Context::in_process_with(limits).unwrap(), threaded]
 }
 
 fn lines(sink: &Sink) -> usize {
@@ -91,7 +92,8 @@ fn a_jobs_captures_are_dropped_before_its_results_are_returned() {
 fn close_says_when_a_drop_hangs_or_panics() {
     let hangs = (OnDrop::Sleep(Duration::MAX), ErrorKind::Worker, "Limits::shutdown");
     let cases = impatient().map(|ctx| (ctx, hangs)).into_iter();
-    let panics = engines().into_iter().zip([ErrorKind::Worker, ErrorKind::Panicked]);
+    let panics =
+        engines().into_iter().zip([ErrorKind::Worker, ErrorKind::Panicked, ErrorKind::Worker]);
     for (ctx, (on_drop, kind, words)) in
         cases.chain(panics.map(|(ctx, kind)| (ctx, (OnDrop::Panic, kind, "the disk is full"))))
     {
@@ -120,10 +122,11 @@ fn a_drop_that_panics_after_destroy_spares_the_other_broadcasts_and_is_reported(
 #[test]
 #[udf]
 fn a_capture_whose_drop_hangs_or_panics_fails_its_job_and_no_other() {
-    let [processes, _] = impatient();
-    let hangs = (processes, OnDrop::Sleep(Duration::MAX), ErrorKind::Worker);
+    let [processes, _, threaded] = impatient();
+    let hangs =
+        [processes, threaded].map(|ctx| (ctx, OnDrop::Sleep(Duration::MAX), ErrorKind::Worker));
     for (ctx, on_drop, kind) in
-        engines().map(|ctx| (ctx, OnDrop::Panic, ErrorKind::Panicked)).into_iter().chain([hangs])
+        engines().map(|ctx| (ctx, OnDrop::Panic, ErrorKind::Panicked)).into_iter().chain(hangs)
     {
         let sink = Sink::new(unused_path("capture"), on_drop);
         #[udf]

@@ -22,6 +22,7 @@ mod limits;
 #[cfg(target_os = "linux")]
 mod processes;
 mod story;
+mod threads;
 mod values;
 mod worker_state;
 mod workers;

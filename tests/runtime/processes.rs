@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::Duration;
 use std::{fs, thread};
@@ -55,10 +56,12 @@ fn printing_and_reading_disturb_nothing_and_are_seen() {
 #[test]
 fn no_worker_outlives_a_killed_or_interrupted_driver() {
     // Ctrl-C signals the whole process group.
-    for (signal, group) in [("KILL", ""), ("TERM", ""), ("INT", "-")] {
+    let signals = [("KILL", ""), ("TERM", ""), ("INT", "-")];
+    let cases = ["stuck", "stuck-threads"].map(|scene| signals.map(|signal| (scene, signal)));
+    for (scene, (signal, group)) in cases.concat() {
         // A shell's background job, which this test may be, ignores Ctrl-C and hands that down.
         let mut command = Command::new("env");
-        command.args(["--default-signal=INT", DRIVER, "stuck"]).process_group(0);
+        command.args(["--default-signal=INT", DRIVER, scene]).process_group(0);
         let (mut driver, lines) = start(&mut command);
         let workers: Vec<String> = lines.take(2).collect();
         let is_running = |id: &String| {
@@ -168,4 +171,53 @@ fn a_program_may_call_init_on_a_thread_of_its_own() {
 #[test]
 fn a_panic_on_a_thread_of_the_driver_fails_the_job_and_no_other() {
     assert!(stdout_of(Command::new(DRIVER).arg("logger")).contains("the log is full"));
+}
+
+#[test]
+fn a_large_broadcast_is_in_each_heap_once() {
+    for scene in ["peak", "peak-checked"] {
+        let stdout = stdout_of(Command::new(DRIVER).arg(scene));
+        let peaks: [usize; 2] = serde_json::from_str(&stdout).unwrap();
+        // The value has 40 MB, and the encoder's buffer may reach 16 MiB.
+        assert!(peaks.iter().all(|peak| (40_000_000..60_000_000).contains(peak)), "{peaks:?}");
+    }
+}
+
+/// An empty folder for the driver's temporary files.
+fn empty_folder(name: &str) -> PathBuf {
+    let folder = crate::unused_path(name);
+    fs::create_dir(&folder).unwrap();
+    folder.canonicalize().unwrap()
+}
+
+#[test]
+fn a_full_disk_is_an_error_and_the_context_stays_usable() {
+    let folder = empty_folder("full-disk");
+    // Past this size a write fails, as it does on a full disk.
+    let script = "trap '' XFSZ; ulimit -f 20000; exec \"$0\" full-disk";
+    for (folder, cause) in [(&folder, "File too large"), (&folder.join("none"), "No such file")] {
+        let stdout =
+            stdout_of(Command::new("sh").args(["-c", script, DRIVER]).env("TMPDIR", folder));
+        for part in ["Storage: ", folder.to_str().unwrap(), cause, "large.rs", "set `TMPDIR`"] {
+            assert!(stdout.contains(part), "{part}: {stdout}");
+        }
+    }
+    // This fails unless the folder is empty.
+    fs::remove_dir(folder).unwrap();
+}
+
+#[test]
+fn the_file_of_a_broadcast_goes_with_destroy_and_with_a_killed_driver() {
+    let folder = empty_folder("killed");
+    let (mut driver, lines) = start(Command::new(DRIVER).arg("hold").env("TMPDIR", &folder));
+    for (id, (expected, answer)) in lines.zip([(1, "\n"), (0, "\n"), (1, "")]).take(3) {
+        let open = fs::read_dir(format!("/proc/{id}/fd")).unwrap();
+        let open = open.flat_map(|entry| fs::read_link(entry?.path()));
+        assert_eq!(open.filter(|file| file.starts_with(&folder)).count(), expected);
+        driver.stdin.as_mut().unwrap().write_all(answer.as_bytes()).unwrap();
+    }
+    driver.kill().unwrap();
+    assert_eq!(driver.wait().unwrap().code(), None);
+    // This fails unless the folder is empty.
+    fs::remove_dir(folder).unwrap();
 }

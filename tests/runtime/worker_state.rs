@@ -129,16 +129,16 @@ fn the_last_handle_ends_the_values_of_every_context() {
     }
     assert!(touch.call(()));
     drop((own, shared));
-    assert_eq!((lines(&made).len(), lines(&own_drops).len()), (3, 0));
+    assert_eq!((lines(&made).len(), lines(&own_drops).len()), (4, 0));
 
     drop(touch);
     // The deadline only turns a hang into a failure.
     for _ in 0..6000 {
-        if lines(&own_drops).len() + lines(&shared_drops).len() < 6 {
+        if lines(&own_drops).len() + lines(&shared_drops).len() < 8 {
             thread::sleep(Duration::from_millis(10));
         }
     }
-    assert_eq!((lines(&own_drops), lines(&shared_drops).len()), (vec!["here".to_owned(); 3], 3));
+    assert_eq!((lines(&own_drops), lines(&shared_drops).len()), (vec!["here".to_owned(); 4], 4));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::process;
 
 use udf_runtime::{ErrorKind, udf};
 
-use crate::{local, on_both, refused, unused_path};
+use crate::{local, on_both, refused, threaded, unused_path};
 
 /// How each system says that a process exited with 0, was killed, or aborted.
 const ENDINGS: [&str; 3] = if cfg!(windows) {
@@ -83,6 +83,8 @@ fn a_worker_that_dies_while_idle_is_replaced() {
 #[test]
 #[cfg_attr(windows, ignore = "`taskkill` starts too slowly to catch a worker at work")]
 fn a_short_soak_loses_and_changes_no_row() {
-    let report = soak::run(&local(2), 60, 1).unwrap();
-    assert!(report.retries > 0, "{report}");
+    for ctx in [local(2), threaded(2, 3)] {
+        let report = soak::run(&ctx, 60, 1).unwrap();
+        assert!(report.retries > 0, "{report}");
+    }
 }

@@ -106,15 +106,22 @@ impl Engine for Pool {
         self.cancel(job.id, if time_left.is_zero() { Duration::ZERO } else { GRACE });
         let (sender, dropped) = channel();
         let shared_cache = self.slots.factory.shared_cache();
-        for (slot, wake) in lock(&self.slots.state).slots.iter_mut().zip(&self.slots.wake) {
-            if slot.jobs.remove(&job.id) && shared_cache.is_none() {
+        let mut state = lock(&self.slots.state);
+        let threads = self.slots.threads;
+        for (slots, wake) in state.slots.chunks_mut(threads).zip(self.slots.wake.chunks(threads)) {
+            let users = slots.iter_mut().filter_map(|slot| slot.jobs.take(&job.id)).count();
+            if users == 0 || shared_cache.is_some() {
+                continue;
+            }
+            for slot in slots {
                 // A job that has failed does not wait for its last batches.
                 let reply = (slot.activity != Activity::Running(job.id)).then(|| sender.clone());
                 let eviction = Eviction::Job(job.id);
                 slot.evictions.push_back(PendingEviction { eviction, number: None, reply });
-                wake.notify_one();
             }
+            wake.iter().for_each(Condvar::notify_one);
         }
+        drop(state);
         drop(sender);
         let mut outcome = shared_cache.map_or(Ok(()), |cache| cache.evict(Eviction::Job(job.id)));
         let dropping = Activity::DroppingCaptures(job.id);

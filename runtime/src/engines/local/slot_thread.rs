@@ -94,6 +94,12 @@ impl SlotThread {
             if let Some(pending) = slot.evictions.pop_front() {
                 if let Eviction::Job(job) = pending.eviction {
                     slot.activity = Activity::DroppingCaptures(job);
+                    // Any one thread of a worker can do it, so the job waits for no busy one.
+                    for other in &mut state.slots[self.slots.of_same_worker(self.index)] {
+                        other
+                            .evictions
+                            .retain(|it| !(it.is_awaited(job) && pending.is_awaited(job)));
+                    }
                 }
                 return Some(Work::Evict(pending));
             }

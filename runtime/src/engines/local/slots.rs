@@ -68,6 +68,12 @@ pub(super) struct PendingEviction {
     pub(super) reply: Option<Reply>,
 }
 
+impl PendingEviction {
+    pub(super) fn is_awaited(&self, job: u64) -> bool {
+        self.reply.is_some() && matches!(self.eviction, Eviction::Job(id) if id == job)
+    }
+}
+
 /// What a worker's thread is doing for a job, which has this id.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Activity {
