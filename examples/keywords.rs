@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
-use std::{env, fs, thread};
+use std::{env, fs};
 
 use udf_runtime::{Context, udf};
 use walkdir::WalkDir;
@@ -28,7 +28,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     udf_runtime::init();
     let files = files_under(env::args_os().skip(1).map(PathBuf::from))?;
     let settings = Settings { min_length: 3, started: Instant::now() };
-    let ctx = Context::local(thread::available_parallelism()?.get())?;
+    let ctx = Context::builder().start()?;
     let stop_words =
         ctx.broadcast(STOP_WORDS.split(' ').map(str::to_owned).collect::<HashSet<_>>())?;
 

@@ -12,8 +12,8 @@ use crate::worker::launch;
 /// On the driver it returns at once. In a worker process it serves the driver and never returns,
 /// so only what precedes it runs there too. UDFs run on a new thread, so `main` may be async.
 ///
-/// Under `cargo test`, call it first in each test that uses
-/// [`Context::local`](crate::Context::local). A worker then runs that one test, up to this call.
+/// Under `cargo test`, call it first in each test that starts worker processes. A worker then runs
+/// that one test, up to this call.
 pub fn init() {
     let Some(inherited) = pipes::inherited() else {
         return launch::note_entry_point();

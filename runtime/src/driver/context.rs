@@ -90,7 +90,7 @@ impl Context {
     /// # Errors
     ///
     /// If a capture, a row or a result cannot travel, the UDF panics, or a batch kills four
-    /// workers in turn. The context stays usable.
+    /// workers in turn, with no other batch on them. The context stays usable.
     pub fn map<In, Out>(
         &self,
         udf: &Udf<In, Out>,

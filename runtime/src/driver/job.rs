@@ -43,6 +43,7 @@ pub struct Job<'ctx, In, Out> {
 
 impl<'ctx, In, Out> Job<'ctx, In, Out> {
     /// Fails each run that takes longer than `limit`, and kills the workers that are stuck in it.
+    /// Other jobs' batches on those workers run again.
     ///
     /// A thread cannot be killed, so [`Context::in_process`](crate::Context::in_process) leaves it
     /// behind and starts another.

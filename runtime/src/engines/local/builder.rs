@@ -41,11 +41,13 @@ pub struct ContextBuilder {
     limits: Limits,
 }
 
-impl ContextBuilder {
-    pub(super) fn new() -> ContextBuilder {
+impl Default for ContextBuilder {
+    fn default() -> ContextBuilder {
         ContextBuilder { workers: 1, threads: None, limits: Limits::default() }
     }
+}
 
+impl ContextBuilder {
     /// Sets the number of worker processes. The default is one.
     pub fn workers(self, count: usize) -> ContextBuilder {
         ContextBuilder { workers: count, ..self }

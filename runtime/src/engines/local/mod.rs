@@ -24,7 +24,7 @@ impl Context {
     /// Prepares to start workers on this machine. The default is one process, with a thread for
     /// each core.
     pub fn builder() -> ContextBuilder {
-        ContextBuilder::new()
+        ContextBuilder::default()
     }
 
     /// Starts `workers` processes of one thread each. Each has its own copy of every broadcast,
