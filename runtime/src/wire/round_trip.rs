@@ -11,13 +11,15 @@
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::compare::{compare_rows, compare_values};
+use super::compare::{compare_rows, compare_snapshots, compare_values};
 use super::error::{WireError, WireResult};
 use super::rows::{RowWriter, write_rows};
+use super::snapshot::{MOST_IN_MEMORY, Snapshot};
 use super::values;
 use crate::sys::{Global, Linked, link_section, lock};
 
@@ -32,7 +34,6 @@ pub(crate) fn enable_checks<T: Serialize + 'static>() {
         type Description = AnySerialize;
 
         fn describe() -> AnySerialize {
-            const FOUND: &str = "it was found by its type's id";
             AnySerialize {
                 type_id: TypeId::of::<T>(),
                 encode: |value| values::encode(value.downcast_ref::<T>().expect(FOUND), usize::MAX),
@@ -44,11 +45,50 @@ pub(crate) fn enable_checks<T: Serialize + 'static>() {
     lock(&SENT_TYPES).insert(TypeId::of::<T>(), link_section::link::<Sent<T>>()());
 }
 
+/// [`enable_checks`], and the same for [`decode_snapshot`], whose encoder no row's type needs.
+#[inline(never)]
+pub(crate) fn enable_snapshot_checks<T: Serialize + 'static>() {
+    struct Sent<T>(T);
+    impl<T: Serialize + 'static> Linked for Sent<T> {
+        type Description = (TypeId, EncodeSnapshot);
+
+        fn describe() -> Self::Description {
+            (TypeId::of::<T>(), |value| {
+                values::encode_snapshot(value.downcast_ref::<T>().expect(FOUND), usize::MAX)
+            })
+        }
+    }
+    enable_checks::<T>();
+    lock(&SNAPSHOT_TYPES).extend([link_section::link::<Sent<T>>()()]);
+}
+
 /// Checks that `value` encodes to what it was decoded from.
 #[cold]
 pub(crate) fn check_value(sent: &[u8], value: &dyn Any) -> WireResult<()> {
     let found = lock(&SENT_TYPES).get(&value.type_id()).copied();
     found.map_or(Ok(()), |serialize| compare_values(sent, &(serialize.encode)(value)?))
+}
+
+/// Decodes and checks `snapshot`, without holding all of a large one in memory.
+///
+/// If that fails, it is decoded again from one slice. That serves a `Deserialize` which insists on
+/// borrowing a `&str`, and lets any other error say where in the value it is.
+pub(crate) fn decode_snapshot<T: DeserializeOwned + 'static>(
+    snapshot: &dyn Snapshot,
+) -> WireResult<T> {
+    if snapshot.size() > MOST_IN_MEMORY {
+        match values::decode_in_pieces(snapshot, |value| check_snapshot(snapshot, value)) {
+            Ok(value) => return Ok(value),
+            Err(error) => log::debug!("a value is read whole, as it fails in pieces: {error}"),
+        }
+    }
+    values::decode_checked(&snapshot.whole()?, |sent, value| check_value(sent, value))
+}
+
+#[cold]
+fn check_snapshot(sent: &dyn Snapshot, value: &dyn Any) -> WireResult<()> {
+    let found = lock(&SNAPSHOT_TYPES).get(&value.type_id()).copied();
+    found.map_or(Ok(()), |encode| compare_snapshots(sent, &*encode(value)?))
 }
 
 /// Checks that the rows which `each_row` passes to its argument encode to the batch `sent`. An
@@ -75,6 +115,8 @@ pub(crate) fn check_rows(
     compare_rows(sent, &again)
 }
 
+const FOUND: &str = "it was found by its type's id";
+
 type RowSink<'a> = &'a mut dyn FnMut(&dyn Any);
 
 #[derive(Clone, Copy)]
@@ -88,4 +130,11 @@ static SENT_TYPES: Global<LazyLock<Mutex<HashMap<TypeId, AnySerialize>>>> =
     Global::new(LazyLock::new(|| {
         let linked = link_section::linked::<AnySerialize>();
         Mutex::new(linked.map(|serialize| (serialize.type_id, serialize)).collect())
+    }));
+
+type EncodeSnapshot = fn(&dyn Any) -> WireResult<Arc<dyn Snapshot>>;
+
+static SNAPSHOT_TYPES: Global<LazyLock<Mutex<HashMap<TypeId, EncodeSnapshot>>>> =
+    Global::new(LazyLock::new(|| {
+        Mutex::new(link_section::linked::<(TypeId, EncodeSnapshot)>().collect())
     }));
