@@ -74,6 +74,8 @@ pub enum ErrorKind {
     Spark,
     /// The file that holds a large broadcast could not be written or read, as on a full disk.
     Storage,
+    /// The query engine reported a failure of its own, or its cluster cannot be reached.
+    Engine,
 }
 
 impl Error {

@@ -11,11 +11,14 @@ use crate::worker::launch;
 ///
 /// On the driver it returns at once. In a worker process it serves the driver and never returns,
 /// so only what precedes it runs there too. UDFs run on a new thread, so `main` may be async.
+/// With the feature `ballista`, the process may likewise become a scheduler or an executor.
 ///
 /// Under `cargo test`, call it first in each test that starts worker processes. A worker then runs
 /// that one test, up to this call.
 pub fn init() {
     let Some(inherited) = pipes::inherited() else {
+        #[cfg(feature = "ballista")]
+        engines::datafusion::ballista::serve_if_asked();
         return launch::note_entry_point();
     };
     let serve = move || {

@@ -1,4 +1,4 @@
-//! Sends closures to worker processes or Apache Spark, with only what they capture.
+//! Sends closures to worker processes, Apache Spark or DataFusion, with only what they capture.
 //!
 //! Mark a closure and its function with [`#[udf]`](udf), and it becomes a [`Udf`] that a
 //! [`Context`] can run elsewhere. Large read-only values travel once, as a [`Broadcast`].
@@ -45,7 +45,12 @@ mod worker;
 #[cfg(test)]
 extern crate self as udf_runtime;
 
+/// The query engine: sessions, `DataFrame`s and SQL.
+#[cfg(feature = "datafusion")]
+pub use datafusion;
 pub use driver::{Context, Job, Report, Stream};
+#[cfg(feature = "ballista")]
+pub use engines::datafusion::ballista;
 pub use engines::local::ContextBuilder;
 #[cfg(feature = "spark")]
 pub use engines::spark::SparkOptions;

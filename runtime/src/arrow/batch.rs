@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::column_type::ColumnType;
 use super::input::Column;
 use super::mismatch::ReadError;
+use super::numbers;
 use super::read::{Cell, Row};
 use super::write::ColumnWriter;
 use crate::error::Error;
@@ -53,18 +54,30 @@ impl ColumnBatch {
     }
 
     /// Makes this an aggregate's input, which has one result for each of these ranges of rows.
+    #[allow(dead_code, reason = "only some engines pass whole groups")]
     pub(crate) fn in_groups(self, groups: Vec<Range<usize>>) -> Self {
         ColumnBatch { groups, ..self }
     }
 
     /// Calls `function` for each row. `input` is the name of the UDF's `In`.
-    pub(crate) fn map<'de, In: Deserialize<'de>, Out: Serialize>(
+    pub(crate) fn map<'de, In: Deserialize<'de>, Out: Serialize + 'static>(
         &'de mut self,
         input: &'static str,
         mut function: impl FnMut(&mut In) -> Out,
     ) {
         let ColumnBatch { site, columns, rows, results, outcome, .. } = self;
         let columns: &'de [Column] = columns;
+        if numbers::is_number::<Out>() {
+            let (mut values, mut null_rows) = (Vec::with_capacity(*rows), Vec::new());
+            for index in 0..*rows {
+                match read_row(site, columns, input, index) {
+                    Ok(Some(mut row)) => values.push(function(&mut row)),
+                    Ok(None) => null_rows.push(index),
+                    Err(error) => return *outcome = Err(error),
+                }
+            }
+            return *outcome = results.set_numbers(&mut values, &null_rows);
+        }
         *outcome = (0..*rows).try_for_each(|index| match read_row(site, columns, input, index)? {
             Some(mut row) => results.push(&function(&mut row)),
             None => results.push(&None::<()>),
@@ -109,9 +122,19 @@ impl ColumnBatch {
         });
     }
 
-    /// The results, in pieces that Arrow's 32-bit offsets and an engine's buffers can hold.
-    pub(crate) fn finish(self) -> Result<Vec<ArrayRef>, Error> {
-        self.outcome.and_then(|()| self.results.finish(64 << 20))
+    /// Gives `None` for a row with a null that `In` cannot take.
+    #[inline]
+    pub(crate) fn read<In: DeserializeOwned>(&self, index: usize) -> Result<Option<In>, Error> {
+        read_row(&self.site, &self.columns, type_name::<In>(), index)
+    }
+
+    pub(crate) fn push(&mut self, result: &impl Serialize) -> Result<(), Error> {
+        self.results.push(result)
+    }
+
+    /// The results, as one array at least, or as several of about `size` bytes.
+    pub(crate) fn finish(self, size: usize) -> Result<Vec<ArrayRef>, Error> {
+        self.outcome.and_then(|()| self.results.finish(size))
     }
 }
 

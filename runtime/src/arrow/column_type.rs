@@ -1,6 +1,6 @@
 //! The type of a UDF's results, and how Arrow and SQL spell it.
 
-use arrow::datatypes::{DataType as Arrow, Field, TimeUnit};
+use arrow::datatypes::{DataType as Arrow, Field};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -15,11 +15,14 @@ pub(crate) enum ColumnType {
     Null,
     Boolean,
     Byte,
-    /// A `u8`, which is a SMALLINT alone and BINARY in a list.
-    UnsignedByte,
     Short,
     Integer,
     Long,
+    /// A list of these is `Binary`.
+    UnsignedByte,
+    UnsignedShort,
+    UnsignedInteger,
+    UnsignedLong,
     Float,
     Double,
     Text,
@@ -50,9 +53,13 @@ impl ColumnType {
             ColumnType::MaySkip(inner) => return inner.staged(name),
             ColumnType::Boolean => Arrow::Boolean,
             ColumnType::Byte => Arrow::Int8,
-            ColumnType::UnsignedByte | ColumnType::Short => Arrow::Int16,
+            ColumnType::Short => Arrow::Int16,
             ColumnType::Integer => Arrow::Int32,
             ColumnType::Long => Arrow::Int64,
+            ColumnType::UnsignedByte => Arrow::UInt8,
+            ColumnType::UnsignedShort => Arrow::UInt16,
+            ColumnType::UnsignedInteger => Arrow::UInt32,
+            ColumnType::UnsignedLong => Arrow::UInt64,
             ColumnType::Float => Arrow::Float32,
             ColumnType::Double => Arrow::Float64,
             ColumnType::Text
@@ -136,17 +143,22 @@ pub(super) fn sql_name(data_type: &Arrow) -> String {
         Arrow::Int16 => "SMALLINT".into(),
         Arrow::Int32 => "INT".into(),
         Arrow::Int64 => "BIGINT".into(),
+        Arrow::UInt8 => "TINYINT UNSIGNED".into(),
+        Arrow::UInt16 => "SMALLINT UNSIGNED".into(),
+        Arrow::UInt32 => "INT UNSIGNED".into(),
+        Arrow::UInt64 => "BIGINT UNSIGNED".into(),
         Arrow::Float32 => "FLOAT".into(),
         Arrow::Float64 => "DOUBLE".into(),
-        Arrow::Utf8 | Arrow::LargeUtf8 => "STRING".into(),
-        Arrow::Binary | Arrow::LargeBinary => "BINARY".into(),
-        Arrow::Date32 => "DATE".into(),
-        Arrow::Timestamp(TimeUnit::Microsecond, Some(_)) => "TIMESTAMP".into(),
-        Arrow::Timestamp(TimeUnit::Microsecond, None) => "TIMESTAMP_NTZ".into(),
-        Arrow::Time64(_) => "TIME".into(),
+        Arrow::Utf8 | Arrow::LargeUtf8 | Arrow::Utf8View => "STRING".into(),
+        Arrow::Binary | Arrow::LargeBinary | Arrow::BinaryView => "BINARY".into(),
+        Arrow::Date32 | Arrow::Date64 => "DATE".into(),
+        Arrow::Timestamp(_, Some(_)) => "TIMESTAMP".into(),
+        Arrow::Timestamp(_, None) => "TIMESTAMP_NTZ".into(),
+        Arrow::Time32(_) | Arrow::Time64(_) => "TIME".into(),
         Arrow::Duration(_) | Arrow::Interval(_) => "INTERVAL".into(),
         Arrow::Decimal128(precision, scale) => format!("DECIMAL({precision},{scale})"),
-        Arrow::List(element) => format!("ARRAY<{}>", name(element)),
+        Arrow::Dictionary(_, values) => sql_name(values),
+        Arrow::List(element) | Arrow::LargeList(element) => format!("ARRAY<{}>", name(element)),
         Arrow::Map(entries, _) => match entries.data_type() {
             Arrow::Struct(pair) if pair.len() == 2 => {
                 format!("MAP<{}, {}>", name(&pair[0]), name(&pair[1]))

@@ -9,7 +9,9 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use arrow::buffer::OffsetBuffer;
-use arrow::temporal_conversions::{date32_to_datetime, timestamp_us_to_datetime};
+use arrow::datatypes::TimeUnit;
+use arrow::temporal_conversions as time;
+use chrono::NaiveDateTime;
 use serde::de::value::{BorrowedStrDeserializer, MapDeserializer, SeqDeserializer};
 use serde::de::{Deserializer, Error as _, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
@@ -52,6 +54,23 @@ impl<'de> Cell<'de> {
         value.map_err(|error| error.at_column(self.column, type_name::<T>()))
     }
 
+    /// Reads the usual integers in a few instructions, which are inlined into the loop over the
+    /// rows, and leaves all else to `read`.
+    #[inline(always)]
+    fn number<V: Visitor<'de>>(
+        self,
+        visitor: V,
+        read: impl FnOnce(V) -> ReadResult<V::Value>,
+    ) -> ReadResult<V::Value> {
+        let value = match &self.column.values {
+            Values::Long(values) if !self.is_null() => values[self.index],
+            Values::Integer(values) if !self.is_null() => values[self.index].into(),
+            _ => return out_of_line(|| self.present(|| read(visitor))),
+        };
+        let name_column = |error: ReadError| error.at_column(self.column, type_name::<V::Value>());
+        visitor.visit_i64(value).map_err(name_column)
+    }
+
     /// Runs `check` unless the column is already known to suit `T`.
     #[inline]
     fn check_once<T>(self, check: impl FnOnce() -> ReadResult<()>) -> ReadResult<()> {
@@ -72,12 +91,15 @@ impl<'de> Cell<'de> {
             Values::Short(values) => visitor.visit_i64(values[index].into()),
             Values::Integer(values) => visitor.visit_i64(values[index].into()),
             Values::Long(values) => visitor.visit_i64(values[index]),
+            Values::UnsignedLong(values) => visitor.visit_u64(values[index]),
             Values::Float(values) => visitor.visit_f32(values[index]),
             Values::Double(values) => visitor.visit_f64(values[index]),
             Values::Text(values) => visitor.visit_borrowed_str(values.value(index)),
             Values::LargeText(values) => visitor.visit_borrowed_str(values.value(index)),
+            Values::TextView(values) => visitor.visit_borrowed_str(values.value(index)),
             Values::Binary(values) => visitor.visit_borrowed_bytes(values.value(index)),
             Values::LargeBinary(values) => visitor.visit_borrowed_bytes(values.value(index)),
+            Values::BinaryView(values) => visitor.visit_borrowed_bytes(values.value(index)),
             Values::List(offsets, column) => {
                 let elements = self.span(offsets).map(|index| Cell { column, index });
                 SeqDeserializer::new(elements).deserialize_any(visitor)
@@ -103,12 +125,14 @@ impl<'de> Cell<'de> {
     fn to_text(self, reader: &str) -> ReadResult<String> {
         let index = self.index;
         let text = match &self.column.values {
-            Values::Date(days) => date32_to_datetime(days[index]).map(|at| at.date().to_string()),
-            Values::Timestamp(micros) => {
-                timestamp_us_to_datetime(micros[index]).map(|at| format!("{at:?}Z"))
+            Values::Date(days) => {
+                time::date32_to_datetime(days[index]).map(|at| at.date().to_string())
             }
-            Values::LocalTimestamp(micros) => {
-                timestamp_us_to_datetime(micros[index]).map(|at| format!("{at:?}"))
+            Values::Timestamp(values, unit) => {
+                date_and_time(values[index], *unit).map(|at| format!("{at:?}Z"))
+            }
+            Values::LocalTimestamp(values, unit) => {
+                date_and_time(values[index], *unit).map(|at| format!("{at:?}"))
             }
             Values::Decimal(values) => {
                 let text = values.value_as_string(index);
@@ -122,14 +146,17 @@ impl<'de> Cell<'de> {
 
     /// A date's parser may accept a timestamp and drop the time, so the kinds must agree.
     fn check_known(self, reader: &str) -> ReadResult<()> {
-        use Values::{Byte, Integer, Long, Short};
+        use Values::{Byte, Integer, Long, Short, UnsignedLong};
         match (known::find(reader).map(|(column_type, _)| column_type), &self.column.values) {
             (None | Some(ColumnType::Text), _)
             | (Some(ColumnType::Date), Values::Date(_))
-            | (Some(ColumnType::Timestamp), Values::Timestamp(_))
-            | (Some(ColumnType::LocalTimestamp), Values::LocalTimestamp(_))
+            | (Some(ColumnType::Timestamp), Values::Timestamp(..))
+            | (Some(ColumnType::LocalTimestamp), Values::LocalTimestamp(..))
             | (Some(ColumnType::Decimal), Values::Decimal(_))
-            | (Some(ColumnType::Decimal), Byte(_) | Short(_) | Integer(_) | Long(_)) => Ok(()),
+            | (
+                Some(ColumnType::Decimal),
+                Byte(_) | Short(_) | Integer(_) | Long(_) | UnsignedLong(_),
+            ) => Ok(()),
             _ => Err(ReadError::types_differ()),
         }
     }
@@ -139,6 +166,7 @@ impl<'de> Cell<'de> {
         match &self.column.values {
             Values::Text(values) => Some(values.value(self.index)),
             Values::LargeText(values) => Some(values.value(self.index)),
+            Values::TextView(values) => Some(values.value(self.index)),
             _ => None,
         }
     }
@@ -147,6 +175,7 @@ impl<'de> Cell<'de> {
         match &self.column.values {
             Values::Binary(values) => Some(values.value(self.index)),
             Values::LargeBinary(values) => Some(values.value(self.index)),
+            Values::BinaryView(values) => Some(values.value(self.index)),
             _ => None,
         }
     }
@@ -177,13 +206,30 @@ impl<'de> Cell<'de> {
             Values::Byte(values) => Ok(values[index].into()),
             Values::Short(values) => Ok(values[index].into()),
             Values::Integer(values) => Ok(values[index].into()),
-            Values::Long(values) => {
-                let (long, double) = (values[index], values[index] as f64);
-                if double as i128 == i128::from(long) { Ok(double) } else { Err(inexact(long)) }
-            }
+            Values::Long(values) => exact_double(values[index].into()),
+            Values::UnsignedLong(values) => exact_double(values[index].into()),
             Values::Decimal(values) => from_decimal(&values.value_as_string(index)),
             _ => Err(ReadError::types_differ()),
         }
+    }
+}
+
+#[inline(never)]
+fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+fn exact_double(integer: i128) -> ReadResult<f64> {
+    let double = integer as f64;
+    if double as i128 == integer { Ok(double) } else { Err(inexact(integer)) }
+}
+
+fn date_and_time(value: i64, unit: TimeUnit) -> Option<NaiveDateTime> {
+    match unit {
+        TimeUnit::Second => time::timestamp_s_to_datetime(value),
+        TimeUnit::Millisecond => time::timestamp_ms_to_datetime(value),
+        TimeUnit::Microsecond => time::timestamp_us_to_datetime(value),
+        TimeUnit::Nanosecond => time::timestamp_ns_to_datetime(value),
     }
 }
 
@@ -223,9 +269,9 @@ macro_rules! unconverted {
 
 macro_rules! integers {
     ($($method:ident $visit:ident)*) => {$(
-        #[inline]
+        #[inline(always)]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> ReadResult<V::Value> {
-            self.present(|| match self.decimal() {
+            self.number(visitor, |visitor| match self.decimal() {
                 Some(text) => visitor.$visit(from_decimal(&text)?),
                 None => self.visit(visitor),
             })

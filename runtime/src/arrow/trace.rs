@@ -115,9 +115,9 @@ impl<'de> Deserializer<'de> for Tracer<'_> {
         deserialize_i32: Integer, visit_i32(1);
         deserialize_i64: Long, visit_i64(1);
         deserialize_u8: UnsignedByte, visit_u8(1);
-        deserialize_u16: Integer, visit_u16(1);
-        deserialize_u32: Long, visit_u32(1);
-        deserialize_u64: Long, visit_u64(1);
+        deserialize_u16: UnsignedShort, visit_u16(1);
+        deserialize_u32: UnsignedInteger, visit_u32(1);
+        deserialize_u64: UnsignedLong, visit_u64(1);
         deserialize_f32: Float, visit_f32(1.0);
         deserialize_f64: Double, visit_f64(1.0);
         deserialize_char: Text, visit_char('1');

@@ -1,5 +1,6 @@
 //! Builds the column of results, exactly or not at all.
 
+use std::any::Any;
 use std::fmt::Display;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use arrow::array::{
     new_empty_array,
 };
 use arrow::buffer::NullBuffer;
-use arrow::compute::{cast, take};
+use arrow::compute::{CastOptions, cast, cast_with_options, take};
 use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, Field, TimestampMicrosecondType,
 };
@@ -17,6 +18,7 @@ use serde::Serialize;
 use serde_arrow::ArrayBuilder;
 
 use super::column_type::{ColumnType, PRECISION, SCALE, sql_name};
+use super::numbers;
 use super::unwrap::{PushError, Unwrapper};
 use crate::error::{Error, ErrorKind};
 
@@ -25,6 +27,8 @@ pub(super) struct ColumnWriter {
     column_type: ColumnType,
     builder: ArrayBuilder,
     may_skip: bool,
+    /// The whole column, if it did not need the builder.
+    numbers: Option<ArrayRef>,
 }
 
 type AnyError = Box<dyn std::error::Error>;
@@ -40,6 +44,7 @@ impl ColumnWriter {
             site: site.to_owned(),
             column_type: column_type.clone(),
             builder,
+            numbers: None,
         })
     }
 
@@ -58,20 +63,45 @@ impl ColumnWriter {
         })
     }
 
+    /// Takes all the results at once, as a `Vec` of a type that [`numbers::is_number`].
+    pub(super) fn set_numbers(
+        &mut self,
+        values: &mut dyn Any,
+        null_rows: &[usize],
+    ) -> Result<(), Error> {
+        let (staged, exact) =
+            (self.column_type.staged(""), CastOptions { safe: false, ..CastOptions::default() });
+        let column = numbers::column(values, null_rows)
+            .and_then(|column| cast_with_options(&column, staged.data_type(), &exact));
+        self.numbers =
+            Some(column.map_err(|cause| does_not_fit(&self.site, &self.column_type, cause))?);
+        Ok(())
+    }
+
     /// Returns the results as one array at least, or as several of about `size` bytes.
     pub(super) fn finish(self, size: usize) -> Result<Vec<ArrayRef>, Error> {
         let finish = || -> Result<_, AnyError> {
-            let pieces = split(self.builder.into_arrow()?.remove(0), size)?;
+            let pieces = match self.numbers {
+                Some(numbers) => split(numbers, size)?,
+                None => split(self.builder.into_arrow()?.remove(0), size)?,
+            };
             pieces.iter().map(|piece| finished(piece, &self.column_type, None)).collect()
         };
         finish().map_err(|cause| does_not_fit(&self.site, &self.column_type, cause))
     }
 }
 
+impl ColumnType {
+    /// The type of the arrays that a [`ColumnWriter`] gives.
+    pub(crate) fn data_type(&self) -> DataType {
+        let empty = new_empty_array(self.staged("").data_type());
+        finished(&empty, self, None).unwrap_or(empty).data_type().clone()
+    }
+}
+
 #[cold]
 fn does_not_fit(site: &str, column_type: &ColumnType, cause: impl Display) -> Error {
-    let empty = finished(&new_empty_array(column_type.staged("").data_type()), column_type, None);
-    let sql_type = empty.map_or("its column".to_owned(), |empty| sql_name(empty.data_type()));
+    let sql_type = sql_name(&column_type.data_type());
     let message = format!("a result of {site} does not fit {sql_type} without loss: {cause}");
     Error::new(ErrorKind::WrongType, message)
         .with_help("change such results in the UDF, as by rounding, or return a `String`")

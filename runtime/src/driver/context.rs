@@ -184,7 +184,7 @@ impl Context {
         udf: &Udf<In, Out>,
     ) -> Result<(), Error> {
         let job = self.0.job_spec(udf, &self.0.metrics)?;
-        Arc::clone(&self.0.engine).register(name, &job, ColumnType::of::<Out>)
+        Arc::clone(&self.0.engine).register(name, job, ColumnType::of::<Out>)
     }
 
     /// Makes `aggregate` a SQL aggregate function of the engine's session.
@@ -204,7 +204,7 @@ impl Context {
         Out: Serialize + DeserializeOwned + 'static,
     {
         let job = self.0.job_spec(aggregate, &self.0.metrics)?;
-        Arc::clone(&self.0.engine).register(name, &job, ColumnType::of::<Out>)
+        Arc::clone(&self.0.engine).register(name, job, ColumnType::of::<Out>)
     }
 
     pub(crate) fn new(engine: Arc<dyn Engine>, limits: Limits) -> Context {

@@ -43,7 +43,7 @@ pub(crate) trait Engine: Send + Sync {
 
     /// Makes the job's UDF or aggregate a SQL function.
     #[cfg(feature = "_arrow")]
-    fn register(self: Arc<Self>, _name: &str, _: &JobSpec, _: OutputType) -> Result<(), Error> {
+    fn register(self: Arc<Self>, _name: &str, _: JobSpec, _: OutputType) -> Result<(), Error> {
         let message = "`register` needs a context whose engine runs SQL";
         let help = "create the context from a SQL session, or use `map`, which runs anywhere";
         Err(Error::new(crate::error::ErrorKind::Usage, message).with_help(help))
@@ -116,6 +116,21 @@ impl JobSpec {
     /// What a worker needs for this handle. The engine will be told when to evict it.
     pub(crate) fn snapshot(&self, key: HandleKey) -> Result<Arc<dyn Snapshot>, Error> {
         HandleState::snapshot_for(self.context, &self.evict, key)
+    }
+
+    /// A cluster may run a lazy plan's task any number of times, and does not say which run counted.
+    #[cfg(feature = "_arrow")]
+    #[allow(dead_code, reason = "only some engines have a cluster")]
+    pub(crate) fn refuse_accumulators(&self) -> Result<(), Error> {
+        let Some(key) = self.handles.keys().find(|key| key.kind == HandleKind::Accumulator) else {
+            return Ok(());
+        };
+        let message =
+            format!("{} holds {key}, which cannot count in a DataFrame or in SQL", self.site);
+        Err(Error::new(crate::error::ErrorKind::Usage, message).with_help(
+            "return what you count as a part of the result, and sum that column; \
+             on a cluster, an accumulator works in `map`, `stream` and `aggregate`",
+        ))
     }
 
     pub(crate) fn count_sent(&self, bytes: usize) {

@@ -3,6 +3,8 @@
 mod aggregation;
 mod context;
 mod engine;
+#[cfg(feature = "_arrow")]
+mod engines_by_context;
 #[cfg(test)]
 mod example_engine;
 mod job;
@@ -16,6 +18,8 @@ pub use context::Context;
 #[cfg(feature = "_arrow")]
 pub(crate) use engine::OutputType;
 pub(crate) use engine::{BatchPolicy, Engine, JobSpec, Task};
+#[cfg(feature = "_arrow")]
+pub(crate) use engines_by_context::EnginesByContext;
 pub use job::Job;
 pub use report::Report;
 pub use stream::Stream;

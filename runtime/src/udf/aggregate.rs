@@ -12,6 +12,8 @@ use super::options::CallOptions;
 use super::packing::Packer;
 use super::sent_value::SentValue;
 use super::site::{CapturedPlace, Site};
+#[cfg(feature = "_arrow")]
+use super::sums::{Fold, GroupSums, Sums};
 use super::table::{self, AnyUdf, Description, Entry};
 use super::typed::Udf;
 use crate::error::Error;
@@ -66,15 +68,24 @@ impl<In, Acc, Out> Aggregate<In, Acc, Out> {
     }
 }
 
-impl<In, Acc: Serialize + DeserializeOwned + 'static, Out: 'static> Aggregate<In, Acc, Out> {
+impl<In: 'static, Acc: Serialize + DeserializeOwned + 'static, Out: 'static>
+    Aggregate<In, Acc, Out>
+{
     /// Copies `zero` through its wire form, so that an `Acc` need not be `Clone`.
     pub(crate) fn new_zero(&self) -> Result<Acc, Error> {
-        let zero = SentValue::Capture(&SITE, &SITE.places[0]);
-        let bytes = wire::encode(&*self.zero, usize::MAX);
-        let bytes = bytes.map_err(|error| zero.cannot_be_sent(&error, usize::MAX))?;
+        self.decode_sum(&self.encode_sum(&self.zero)?)
+    }
+
+    fn encode_sum(&self, sum: &Acc) -> Result<Vec<u8>, Error> {
+        wire::encode(sum, usize::MAX)
+            .map_err(|error| SentValue::Sum(self.add.site()).cannot_be_sent(&error, usize::MAX))
+    }
+
+    fn decode_sum(&self, bytes: &[u8]) -> Result<Acc, Error> {
         let check =
             |sent: &[u8], copy: &Acc| wire::compare_values(sent, &wire::encode(copy, usize::MAX)?);
-        wire::decode_checked(&bytes, check).map_err(|error| zero.cannot_be_read(&error))
+        wire::decode_checked(bytes, check)
+            .map_err(|error| SentValue::Sum(self.add.site()).cannot_be_read(&error))
     }
 
     pub(crate) fn result_of(&self, last: Acc) -> Out {
@@ -166,6 +177,47 @@ where
     fn parts(&self) -> Vec<&dyn AnyUdf> {
         let finish = self.finish.as_ref().map(|finish| finish as &dyn AnyUdf);
         [&self.add as &dyn AnyUdf, &self.merge].into_iter().chain(finish).collect()
+    }
+
+    #[cfg(feature = "_arrow")]
+    fn sums(&self) -> Option<Box<dyn Sums>> {
+        Some(Box::new(GroupSums::new(self.clone())))
+    }
+}
+
+#[cfg(feature = "_arrow")]
+impl<In, Acc, Out> Fold for Aggregate<In, Acc, Out>
+where
+    In: DeserializeOwned + 'static,
+    Acc: Serialize + DeserializeOwned + Send + Sync + 'static,
+    Out: Serialize + 'static,
+{
+    type In = In;
+    type Acc = Acc;
+    type Out = Out;
+
+    fn zero(&self) -> Result<Acc, Error> {
+        self.new_zero()
+    }
+
+    fn add(&self, sum: Acc, row: In) -> Acc {
+        self.add.call((sum, row))
+    }
+
+    fn merge(&self, left: Acc, right: Acc) -> Acc {
+        self.merge.call((left, right))
+    }
+
+    fn finish(&self, sum: Acc) -> Out {
+        self.result_of(sum)
+    }
+
+    fn encode(&self, sum: &Acc) -> Result<Vec<u8>, Error> {
+        self.encode_sum(sum)
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Result<Acc, Error> {
+        self.decode_sum(bytes)
     }
 }
 

@@ -17,6 +17,8 @@ mod sent_value;
 mod serialized;
 #[doc(hidden)]
 mod site;
+#[cfg(feature = "_arrow")]
+pub(crate) mod sums;
 pub(crate) mod table;
 mod typed;
 

@@ -17,6 +17,8 @@ pub(crate) enum SentValue {
     FetchedValue(HandleKey),
     Row(&'static Site, usize),
     Result(&'static Site, usize),
+    /// An `Acc` of the aggregate that has this `add`.
+    Sum(&'static Site),
     /// What a batch added to this accumulator.
     Addition(HandleKey),
 }
@@ -108,7 +110,7 @@ impl SentValue {
             SentValue::Broadcast(_) | SentValue::FetchedValue(_) => "value",
             SentValue::Row(..) => "row",
             SentValue::Result(..) => "result",
-            SentValue::Addition(_) => "sum",
+            SentValue::Sum(_) | SentValue::Addition(_) => "sum",
         }
     }
 }
@@ -145,6 +147,7 @@ impl Display for SentValue {
             }
             SentValue::Broadcast(at) => write!(formatter, "the value that is broadcast at {at}"),
             SentValue::FetchedValue(key) => write!(formatter, "the value of {key}"),
+            SentValue::Sum(site) => write!(formatter, "a sum of {site}"),
             SentValue::Addition(key) => write!(formatter, "what a batch added to {key}"),
             SentValue::Row(site, index) => write!(formatter, "row {index} for {site}"),
             SentValue::Result(site, index) => {

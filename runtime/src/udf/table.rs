@@ -35,6 +35,13 @@ pub(crate) trait AnyUdf: Any + Send + Sync {
     fn parts(&self) -> Vec<&dyn AnyUdf> {
         Vec::new()
     }
+
+    /// For an aggregate, sums that have no group yet.
+    #[cfg(feature = "_arrow")]
+    #[allow(dead_code, reason = "only some engines have a partial stage")]
+    fn sums(&self) -> Option<Box<dyn super::sums::Sums>> {
+        None
+    }
 }
 
 /// One instance of one marked closure.

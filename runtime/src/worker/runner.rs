@@ -59,9 +59,14 @@ impl TaskRunner {
         spec: TaskSpec,
         rows: &[u8],
     ) -> Result<TaskOutput, Error> {
-        THREAD_RESOLVER.set(Some(Arc::new(self.clone())));
-        let outcome = self.run(spec, rows);
-        THREAD_RESOLVER.set(None);
+        self.on_this_thread(|| self.run(spec, rows))
+    }
+
+    /// Resolves the handles that this thread decodes during `work`, which must not unwind.
+    pub(crate) fn on_this_thread<T>(&self, work: impl FnOnce() -> T) -> T {
+        let outer = THREAD_RESOLVER.replace(Some(Arc::new(self.clone())));
+        let outcome = work();
+        THREAD_RESOLVER.set(outer);
         outcome
     }
 

@@ -19,7 +19,7 @@ use super::cluster::{Cluster, column_of};
 use super::files;
 use super::protocol::{self, BatchStatus, TaskDescription, TaskKind};
 use super::session::Session;
-use super::types::{spark_type, struct_of};
+use super::types::{signed, spark_type, struct_of};
 use crate::driver::{BatchPolicy, Context, Engine, JobSpec, OutputType, Task};
 use crate::error::{Error, ErrorKind};
 use crate::limits::Limits;
@@ -78,9 +78,9 @@ impl SparkEngine {
         output: OutputType,
         mut arguments: Vec<Expression>,
     ) -> Result<Function, Error> {
-        refuse_accumulators(job)?;
+        job.refuse_accumulators()?;
         let session = &self.cluster.session;
-        let output = output("Spark", job.site)?;
+        let output = signed(output("Spark", job.site)?);
         let (data_type, names) = (spark_type(&output), arguments.iter().map(name_of).collect());
         let kind = if job.is_aggregate {
             let is_called_per_group = arguments.is_empty();
@@ -105,18 +105,6 @@ impl SparkEngine {
             *lock(&self.to_release) = Some(job.context);
         }
     }
-}
-
-/// Spark may run a lazy plan's task any number of times, and Connect does not say which run counted.
-fn refuse_accumulators(job: &JobSpec) -> Result<(), Error> {
-    let Some(key) = job.handles.keys().find(|key| key.kind == HandleKind::Accumulator) else {
-        return Ok(());
-    };
-    let message = format!("{} holds {key}, which cannot count in a DataFrame or in SQL", job.site);
-    Err(Error::new(ErrorKind::Usage, message).with_help(
-        "return what you count as a part of the result, and sum that column; \
-         an accumulator works in `map`, `stream` and `aggregate`",
-    ))
 }
 
 /// A group's rows, as a list of structs. A scalar UDF over that can stand beside Spark's own
@@ -220,10 +208,10 @@ impl Engine for SparkEngine {
     fn register(
         self: Arc<Self>,
         name: &str,
-        job: &JobSpec,
+        job: JobSpec,
         output: OutputType,
     ) -> Result<(), Error> {
-        let function = Arc::clone(&self).function(job, output, Vec::new())?;
+        let function = Arc::clone(&self).function(&job, output, Vec::new())?;
         let function = Function { function_name: name.into(), ..function };
         Ok(self.cluster.session.spark.register_function(function)?)
     }

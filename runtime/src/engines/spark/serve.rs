@@ -228,7 +228,10 @@ impl<'a> RunningTask<'a> {
         let decoded = self.runner.udf(JOB).map_err(|error| self.explain(error))?;
         catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
             .map_err(|payload| panicked(&self.site, &*payload))?;
-        columns.finish()?.into_iter().try_for_each(|piece| reply_with_results(replies, piece))
+        columns
+            .finish(64 << 20)?
+            .into_iter()
+            .try_for_each(|piece| reply_with_results(replies, piece))
     }
 
     fn map(

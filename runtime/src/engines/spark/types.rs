@@ -11,8 +11,8 @@ pub(super) fn spark_type(column_type: &ColumnType) -> DataType {
         ColumnType::Boolean => DataType::Boolean,
         ColumnType::Byte => DataType::Byte,
         ColumnType::UnsignedByte | ColumnType::Short => DataType::Short,
-        ColumnType::Integer => DataType::Integer,
-        ColumnType::Long => DataType::Long,
+        ColumnType::UnsignedShort | ColumnType::Integer => DataType::Integer,
+        ColumnType::UnsignedInteger | ColumnType::UnsignedLong | ColumnType::Long => DataType::Long,
         ColumnType::Float => DataType::Float,
         ColumnType::Double => DataType::Double,
         // Naming even the default collation would make it another type than STRING.
@@ -36,6 +36,24 @@ pub(super) fn spark_type(column_type: &ColumnType) -> DataType {
         ColumnType::Struct(fields) => {
             struct_of(fields.iter().map(|(name, column_type)| (&**name, spark_type(column_type))))
         }
+    }
+}
+
+/// Spark has no unsigned integers, so a result is written as the next wider signed one, if any.
+pub(super) fn signed(column_type: ColumnType) -> ColumnType {
+    let boxed = |inner: Box<ColumnType>| Box::new(signed(*inner));
+    match column_type {
+        ColumnType::UnsignedByte => ColumnType::Short,
+        ColumnType::UnsignedShort => ColumnType::Integer,
+        ColumnType::UnsignedInteger | ColumnType::UnsignedLong => ColumnType::Long,
+        ColumnType::Optional(inner) => ColumnType::Optional(boxed(inner)),
+        ColumnType::MaySkip(inner) => ColumnType::MaySkip(boxed(inner)),
+        ColumnType::List(element) => ColumnType::List(boxed(element)),
+        ColumnType::Map(key, value) => ColumnType::Map(boxed(key), boxed(value)),
+        ColumnType::Struct(fields) => {
+            ColumnType::Struct(fields.into_iter().map(|(name, it)| (name, signed(it))).collect())
+        }
+        other => other,
     }
 }
 
