@@ -55,7 +55,7 @@ impl AggregateUDFImpl for Function {
         Ok(Box::new(Groups::for_call(self, &call)?))
     }
 
-    /// The result for no rows, which a subquery or a window may need.
+    /// The result for no rows, which a window may need.
     fn default_value(&self, _: &DataType) -> Result<ScalarValue> {
         OneGroup(Groups::new(self, Vec::new())).evaluate()
     }

@@ -1,11 +1,11 @@
 //! A function that a scheduler or an executor has decoded from a plan.
 
-use std::fmt::{self, Debug, Display};
 use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::ScalarUDF;
 
+use super::super::failure::as_text;
 use super::super::function::{Description, Function, Host};
 use super::super::worker::Worker;
 use super::executor::Executor;
@@ -14,7 +14,6 @@ use super::message::{self, Delivery, Message};
 use crate::arrow::ColumnType;
 use crate::error::{Error, ErrorKind};
 use crate::worker::ResourceSource;
-use crate::worker::error_text::mark;
 
 pub(super) enum Role {
     /// A client or a scheduler.
@@ -107,25 +106,4 @@ impl Host for Received {
     fn encode(&self, _: &Description) -> Result<Vec<u8>, Error> {
         Ok(self.encoded.clone())
     }
-}
-
-/// Ballista passes on only an error's text, in its `Debug` or its `Display` form.
-fn as_text(error: Error) -> DataFusionError {
-    struct Text(String);
-
-    impl Display for Text {
-        fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-            formatter.write_str(&self.0)
-        }
-    }
-
-    impl Debug for Text {
-        fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-            formatter.write_str(&self.0)
-        }
-    }
-
-    impl std::error::Error for Text {}
-
-    DataFusionError::External(Box::new(Text(mark(error.kind(), &format!("{error:?}")))))
 }

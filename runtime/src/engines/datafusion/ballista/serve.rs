@@ -7,12 +7,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{process, thread};
 
+use ballista_core::serde::protobuf::UpdateTaskStatusParams;
+use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
 use ballista_core::utils::default_session_builder;
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::SchedulerConfig;
-use ballista_scheduler::scheduler_process::start_server;
+use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service};
+use ballista_scheduler::scheduler_server::SchedulerServer;
 use datafusion::execution::SessionStateBuilder;
+use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use tokio::runtime::Runtime;
 
 use super::codec::Codec;
@@ -76,7 +80,27 @@ async fn run_scheduler(address: Address, bind: IpAddr) -> Result<(), Error> {
     let cluster = BallistaCluster::new_from_config(&config).await.map_err(failed)?;
     let listen_on = SocketAddr::new(bind, port);
     eprintln!("udf-runtime: a scheduler starts on {listen_on}");
-    start_server(cluster, listen_on, Arc::new(config)).await.map_err(failed)
+    let scheduler = create_scheduler(cluster, Arc::new(config)).await.map_err(failed)?;
+    tokio::spawn(keep_offering_tasks(scheduler.clone()));
+    start_grpc_service(listen_on, scheduler).await.map_err(failed)
+}
+
+/// Ballista 54 takes a lost executor's tasks back, but offers them again only when some other task
+/// ends. If none is running, the query hangs. A report that no task has ended has the same effect.
+async fn keep_offering_tasks(scheduler: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(HEARTBEAT_SECONDS)).await;
+        if scheduler.running_job_number() == 0 {
+            continue;
+        }
+        let manager = &scheduler.state.executor_manager;
+        for (executor, ..) in manager.get_executors_state().await.unwrap_or_default() {
+            let report =
+                UpdateTaskStatusParams { executor_id: executor.id, task_status: Vec::new() };
+            let _ =
+                SchedulerGrpc::update_task_status(&scheduler, tonic::Request::new(report)).await;
+        }
+    }
 }
 
 async fn run_executor(scheduler: Address, bind: IpAddr) -> Result<(), Error> {
