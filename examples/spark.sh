@@ -5,11 +5,22 @@
 #   examples/spark.sh cargo test --features spark --test spark
 #   examples/spark.sh --install            only installs Spark
 #
+# Before the command, `--executors 2`, `--cores 1` and `--server-memory 2g` change the cluster.
 # SPARK_VERSION picks another release of Spark than 4.3.0.
 # The command finds the server in SPARK_REMOTE, and Spark in SPARK_HOME and PYSPARK_PYTHON.
 set -euo pipefail
 
 cd "$(dirname "$0")/.."
+executors=2 cores=1 server_memory=2g
+while :; do
+    case ${1:-} in
+    --executors) executors=${2:?--executors needs a number} ;;
+    --cores) cores=${2:?--cores needs a number} ;;
+    --server-memory) server_memory=${2:?--server-memory needs a size} ;;
+    *) break ;;
+    esac
+    shift 2
+done
 [ $# -gt 0 ] || set -- cargo run --features spark --example spark
 
 fail() {
@@ -62,7 +73,20 @@ trap 'exit 143' TERM HUP
 # The executors keep their files in Spark's home, so each run has its own. This one also lacks
 # pyspark.zip, which every Python worker would compile anew.
 export SPARK_HOME=$scratch
-ln -s "$installed/bin" "$installed/jars" "$SPARK_HOME"
+ln -s "$installed/bin" "$installed/jars" "$log" "$SPARK_HOME"
+# The tests and the benchmark read in the logs where each block of a broadcast came from and went.
+mkdir "$SPARK_HOME/conf"
+cat >"$SPARK_HOME/conf/log4j2.properties" <<END
+appender.console.type = Console
+appender.console.name = console
+appender.console.target = SYSTEM_ERR
+appender.console.layout.type = PatternLayout
+appender.console.layout.pattern = %d{HH:mm:ss} %p %c{1}: %m%n%ex
+rootLogger.level = info
+rootLogger.appenderRef.console.ref = console
+logger.blocks.name = org.apache.spark.storage.BlockManager
+logger.blocks.level = debug
+END
 
 echo "Starting Spark on 127.0.0.1:$port, with its logs in $folder" >&2
 # Job control gives the server and its executors a process group, which `stop` ends as a whole.
@@ -73,8 +97,8 @@ set -m
     export SPARK_LOCAL_IP=127.0.0.1 SPARK_LOCAL_HOSTNAME=127.0.0.1 SPARK_SCALA_VERSION=2.13
     export SPARK_LOCAL_DIRS=$scratch/local
     exec "$SPARK_HOME/bin/spark-submit" \
-        --master 'local-cluster[2,1,1536]' \
-        --driver-memory 2g \
+        --master "local-cluster[$executors,$cores,1536]" \
+        --driver-memory "$server_memory" \
         --driver-java-options "-Djava.io.tmpdir=\"$scratch\"" \
         --conf spark.executor.memory=1536m \
         --conf spark.connect.grpc.binding.address=127.0.0.1 \

@@ -6,8 +6,10 @@ mod boundaries;
 mod broadcasts;
 mod endings;
 mod failures;
+mod logs;
 mod manual;
 mod map;
+mod peer_to_peer;
 mod programs;
 mod queries;
 mod story;
@@ -89,4 +91,14 @@ fn files_of_session() -> Vec<String> {
 /// A path that the executors share with this test, since they are on this machine.
 fn scratch_file(name: &str) -> String {
     format!("{}/spark-{}-{name}", env!("CARGO_TARGET_TMPDIR"), std::process::id())
+}
+
+/// On a worker, the process id of its executor. That started Python's daemon, which leads the
+/// worker's process group.
+fn executor() -> String {
+    let field = |name, process: &str| {
+        let mut ps = std::process::Command::new("ps");
+        support::stdout_of(ps.args(["-o", name, "-p", process])).trim().to_owned()
+    };
+    field("ppid=", &field("pgid=", &std::process::id().to_string()))
 }

@@ -15,8 +15,10 @@ use spark_connect::{Column, DataType, Expression, SparkSession, col};
 
 use super::protocol::{self, Released, TaskDescription, TaskKind};
 use super::session::Session;
-use super::{failure, files, pickle, sources};
+use super::{failure, files, pickle, sources, torrent};
+use crate::driver::JobSpec;
 use crate::error::{Error, ErrorKind};
+use crate::shared::HandleKey;
 use crate::sys::{build_id, lock};
 use crate::worker::Launch;
 
@@ -41,10 +43,15 @@ pub(super) struct Cluster {
     arguments: Vec<String>,
     /// Spark refuses a UDF that does not state the executors' version of Python.
     python: String,
+    peer_to_peer: bool,
 }
 
 impl Cluster {
-    pub(super) fn connect(spark: &SparkSession, program: Option<&Path>) -> Result<Cluster, Error> {
+    pub(super) fn connect(
+        spark: &SparkSession,
+        program: Option<&Path>,
+        peer_to_peer: bool,
+    ) -> Result<Cluster, Error> {
         let arguments = Launch::new()?.test_arguments();
         let path = program.map_or_else(build_id::running_executable, |path| Ok(path.to_owned()));
         let path = path.map_err(|error| unreadable(Path::new("this program"), &error))?;
@@ -60,10 +67,22 @@ impl Cluster {
         let copy = |staged: &Path| fs::copy(&path, staged).map(drop);
         session.once(&program, || session.upload_with(&program, copy))?;
         session.once("settings", || turn_off_harmful_defaults(spark))?;
+        if peer_to_peer {
+            let jar = torrent::jar_name();
+            (session.once(&jar, || session.upload(&jar, torrent::JAR)))
+                .and_then(|()| session.once("torrents", || torrent::install(spark)))
+                .map_err(torrent::refused)?;
+        }
 
         let python = lock(&session.python).clone().unwrap_or_else(|| lock(&LAST_PYTHON).clone());
-        let mut cluster =
-            Cluster { session: Arc::clone(&session), shim, program, arguments, python };
+        let mut cluster = Cluster {
+            session: Arc::clone(&session),
+            shim,
+            program,
+            arguments,
+            python,
+            peer_to_peer,
+        };
         session.once(&format!("{} starts", cluster.program), || cluster.find_python())?;
         cluster.python = lock(&session.python).clone().unwrap_or_default();
         Ok(cluster)
@@ -83,6 +102,8 @@ impl Cluster {
             "program": self.program,
             "arguments": self.arguments,
             "site": description.site,
+            // The server looks for these names, to attach the torrents among them.
+            "broadcasts": Vec::from_iter(description.broadcasts.iter().copied().map(files::broadcast)),
             "how_to_build": failure::HOW_TO_BUILD,
             "time_limit": time_limit.map(|limit| limit.as_secs_f64()),
             // The client's JSON for STRING is valid only once this has filled in the collation.
@@ -93,6 +114,10 @@ impl Cluster {
         let payload =
             PythonUDFPayload::new(output, SQL_SCALAR_ARROW_ITER_UDF, command, self.python.clone());
         Ok(Function::new(name.to_owned(), true, arguments, payload))
+    }
+
+    pub(super) fn send_broadcast(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+        self.session.send_broadcast(job, key, self.peer_to_peer)
     }
 
     /// Has the workers drop a context's broadcasts.
@@ -119,7 +144,7 @@ impl Cluster {
                 }
             }
             if workers.len() == known {
-                return outcome;
+                return outcome.and(self.session.destroy_unpinned_torrents(context));
             }
         }
     }

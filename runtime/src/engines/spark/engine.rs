@@ -80,7 +80,7 @@ impl SparkEngine {
         let session = &self.cluster.session;
         let output = output("Spark", job.site)?;
         let (data_type, names) = (spark_type(&output), arguments.iter().map(name_of).collect());
-        job.handles.keys().try_for_each(|key| session.upload_broadcast(job, key))?;
+        job.handles.keys().try_for_each(|key| self.cluster.send_broadcast(job, key))?;
         let description =
             TaskDescription::new(job, session.upload_udf(job)?, TaskKind::Column { output, names });
         let name = job.site.name.unwrap_or("udf");
@@ -225,11 +225,13 @@ fn run_query(
     deadline: Option<Instant>,
 ) -> Result<Replies, Error> {
     let (session, job) = (&cluster.session, &tasks[0].job);
-    let description = TaskDescription::new(
+    let mut description = TaskDescription::new(
         job,
         session.upload_udf(job)?,
         TaskKind::Map { result_limit: job.row_limit },
     );
+    description.broadcasts.extend(tasks.iter().flat_map(|task| &task.broadcasts));
+    description.broadcasts.iter().try_for_each(|key| cluster.send_broadcast(job, *key))?;
     let columns =
         [("first_row", DataType::Long), ("rows", DataType::Binary), ("file", DataType::Binary)];
     let names = columns.each_ref().map(|(name, _)| (*name).to_owned());
@@ -251,8 +253,7 @@ fn run_query(
 }
 
 fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
-    let Task { job, spec: TaskSpec { first_row, .. }, rows, broadcasts, .. } = task;
-    broadcasts.iter().try_for_each(|key| session.upload_broadcast(job, *key))?;
+    let Task { job, spec: TaskSpec { first_row, .. }, rows, .. } = task;
     job.count_sent(rows);
     let index = Value::Long(*first_row as i64);
     if rows.len() <= LARGEST_QUERY {

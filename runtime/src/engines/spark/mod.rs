@@ -17,6 +17,7 @@ mod protocol;
 mod serve;
 mod session;
 mod sources;
+mod torrent;
 mod types;
 
 use std::path::PathBuf;
@@ -53,6 +54,7 @@ use crate::udf::Udf;
 pub struct SparkOptions {
     limits: Limits,
     program: Option<PathBuf>,
+    peer_to_peer: bool,
 }
 
 impl SparkOptions {
@@ -69,6 +71,15 @@ impl SparkOptions {
     /// it. It warns if it cannot tell.
     pub fn program(self, path: impl Into<PathBuf>) -> SparkOptions {
         SparkOptions { program: Some(path.into()), ..self }
+    }
+
+    /// Has the executors pass each broadcast of 1 MiB or more to each other, by Spark's own
+    /// `TorrentBroadcast`. By default, the server sends every broadcast to every executor.
+    ///
+    /// An executor then fetches a value only when a task needs it, and `unpersist` and `destroy`
+    /// free its disk space too. The server must allow `reflect`, `ADD JAR` and Java UDFs.
+    pub fn peer_to_peer(self, is_on: bool) -> SparkOptions {
+        SparkOptions { peer_to_peer: is_on, ..self }
     }
 }
 
@@ -105,13 +116,15 @@ impl Context {
         Context::spark_with(session, SparkOptions::default())
     }
 
-    /// [`Context::spark`], with other size limits or another build for the executors.
+    /// [`Context::spark`], with other [`SparkOptions`].
     ///
     /// # Errors
     ///
-    /// As [`Context::spark`], and if that build cannot be read or is stale.
+    /// As [`Context::spark`], if the executors' build cannot be read or is stale, and if the
+    /// server refuses [`SparkOptions::peer_to_peer`].
     pub fn spark_with(session: &SparkSession, options: SparkOptions) -> Result<Context, Error> {
-        let cluster = cluster::Cluster::connect(session, options.program.as_deref())?;
+        let cluster =
+            cluster::Cluster::connect(session, options.program.as_deref(), options.peer_to_peer)?;
         Ok(SparkEngine::start(cluster, options.limits))
     }
 

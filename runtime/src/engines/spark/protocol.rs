@@ -1,5 +1,6 @@
 //! What the driver tells a worker through Spark, and what it hears back. The shim reads none of it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -8,6 +9,7 @@ use super::failure;
 use crate::arrow::ColumnType;
 use crate::driver::JobSpec;
 use crate::error::{Error, ErrorKind};
+use crate::shared::HandleKey;
 use crate::sys::build_id;
 use crate::wire;
 
@@ -20,6 +22,9 @@ pub(super) struct TaskDescription {
     pub(super) site: String,
     pub(super) udf: UdfLocation,
     pub(super) kind: TaskKind,
+    /// Those in the UDF and in the rows. A worker finds them for itself.
+    #[serde(skip)]
+    pub(super) broadcasts: BTreeSet<HandleKey>,
 }
 
 /// Bytes travel in the query's plan if they are few, and as a file of the session otherwise.
@@ -57,13 +62,20 @@ pub(super) struct BatchStatus {
 
 impl TaskDescription {
     pub(super) fn new(job: &JobSpec, udf: UdfLocation, kind: TaskKind) -> TaskDescription {
-        TaskDescription { build: build_id::on_the_wire(), site: job.site.to_string(), udf, kind }
+        let (site, broadcasts) = (job.site.to_string(), job.handles.keys().collect());
+        TaskDescription { build: build_id::on_the_wire(), site, udf, kind, broadcasts }
     }
 
     /// A task that runs no UDF.
     pub(super) fn without_udf(name: &str, kind: TaskKind) -> TaskDescription {
         let (site, udf) = (name.to_owned(), UdfLocation::Inline(Vec::new()));
-        TaskDescription { build: build_id::on_the_wire(), site, udf, kind }
+        TaskDescription {
+            build: build_id::on_the_wire(),
+            site,
+            udf,
+            kind,
+            broadcasts: BTreeSet::new(),
+        }
     }
 }
 

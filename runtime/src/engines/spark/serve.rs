@@ -164,7 +164,7 @@ impl<'a> RunningTask<'a> {
         runner: &'a TaskRunner,
         files: &'a SessionFiles,
     ) -> Result<Self, Error> {
-        let TaskDescription { build, site, udf, kind } = protocol::decode(description)?;
+        let TaskDescription { build, site, udf, kind, .. } = protocol::decode(description)?;
         build_id::adopt(build);
         files.evict(&runner.cache, |key, round| files.is_marked(key, round));
         files.fetches.store(0, Ordering::Relaxed);

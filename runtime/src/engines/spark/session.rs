@@ -7,8 +7,8 @@ use std::{fs, io};
 
 use spark_connect::SparkSession;
 
-use super::files;
 use super::protocol::{self, UdfLocation};
+use super::{files, torrent};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
 use crate::shared::{BroadcastState, HandleKey, HandleSet};
@@ -25,9 +25,16 @@ pub(super) struct Session {
     pub(super) python: Mutex<Option<String>>,
     /// Whether each step that is taken once a session is done, by its name.
     steps: Mutex<BTreeMap<String, Arc<Mutex<bool>>>>,
-    /// The broadcasts that the cluster may have, and how often each was unpersisted since.
-    broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<u64>>>>,
+    /// The broadcasts that the cluster may have.
+    broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<SentBroadcast>>>>,
     pinned: Mutex<BTreeMap<HandleKey, PinnedBroadcast>>,
+}
+
+#[derive(Default)]
+struct SentBroadcast {
+    is_torrent: bool,
+    /// How often it was unpersisted since.
+    rounds: u64,
 }
 
 /// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
@@ -118,17 +125,31 @@ impl Session {
         Ok(UdfLocation::File(name))
     }
 
-    pub(super) fn upload_broadcast(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+    /// Puts a broadcast within the executors' reach, unless it is already.
+    pub(super) fn send_broadcast(
+        &self,
+        job: &JobSpec,
+        key: HandleKey,
+        peer_to_peer: bool,
+    ) -> Result<(), Error> {
         let name = files::broadcast(key);
         self.once(&name, || {
-            // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
-            lock(&self.broadcasts).entry(key).or_default();
+            // Noted first, so that a concurrent `destroy` either waits or denies the snapshot.
+            let sent = Arc::clone(lock(&self.broadcasts).entry(key).or_default());
+            let mut sent = lock(&sent);
             let snapshot = BroadcastState::snapshot_for(job.context, key)?;
-            self.upload(&name, &snapshot).map(|()| job.count_sent(&snapshot))
+            sent.is_torrent = peer_to_peer && snapshot.len() >= torrent::SMALLEST;
+            if sent.is_torrent {
+                torrent::send(&self.spark, &name, &snapshot)?;
+            } else {
+                self.upload(&name, &snapshot)?;
+            }
+            job.count_sent(&snapshot);
+            Ok(())
         })
     }
 
-    /// Uploads the marker on which workers drop their copies of a broadcast.
+    /// Uploads the marker on which workers drop their copies of a broadcast, and frees its torrent.
     pub(super) fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
         let found = BroadcastState::find(key);
         if found.is_err() {
@@ -136,19 +157,31 @@ impl Session {
             let unpinned = lock(&self.pinned).remove(&key);
             drop(unpinned);
         }
-        let rounds = lock(&self.broadcasts).get(&key).cloned();
-        let Some(rounds) = rounds.filter(|_| !self.spark.is_stopped()) else {
+        let sent = lock(&self.broadcasts).get(&key).cloned();
+        let Some(sent) = sent.filter(|_| !self.spark.is_stopped()) else {
             return Ok(());
         };
-        match found {
+        let mut sent = lock(&sent);
+        let free = match &found {
             Ok(_alive) => {
-                let mut rounds = lock(&rounds);
-                self.upload(&files::unpersisted(key, *rounds), &[]).map(|()| *rounds += 1)
+                self.upload(&files::unpersisted(key, sent.rounds), &[])?;
+                sent.rounds += 1;
+                torrent::unpersist
             }
             Err(destroyed) => {
                 lock(&self.broadcasts).remove(&key);
-                self.upload(&files::destroyed(key), &protocol::encode(&destroyed)?)
+                self.upload(&files::destroyed(key), &protocol::encode(destroyed)?)?;
+                torrent::destroy
             }
-        }
+        };
+        if sent.is_torrent { free(&self.spark, &files::broadcast(key)) } else { Ok(()) }
+    }
+
+    /// Once a context has ended, only a lazy plan can use its broadcasts.
+    pub(super) fn destroy_unpinned_torrents(&self, context: u64) -> Result<(), Error> {
+        let mut unused = lock(&self.broadcasts).clone();
+        unused.retain(|key, _| key.context == context && !lock(&self.pinned).contains_key(key));
+        let mut torrents = unused.into_iter().filter(|(_, sent)| lock(sent).is_torrent);
+        torrents.try_for_each(|(key, _)| torrent::destroy(&self.spark, &files::broadcast(key)))
     }
 }

@@ -46,6 +46,7 @@ Columns: TypeAlias = pa.Array | tuple[pa.Array, ...]
 def command(settings_json: bytes, description: bytes) -> tuple["Udf", DataType]:
     """Return what Spark expects of a UDF's pickle: a function and its type."""
     settings = json.loads(settings_json)
+    del settings["broadcasts"]
     field = {"name": "", "type": settings.pop("result_type"), "nullable": True, "metadata": {}}
     return Udf(description, **settings), StructField.fromJson(field).dataType
 
