@@ -9,7 +9,7 @@ use std::time::Duration;
 use arrow::array::AsArray;
 use arrow::compute::cast;
 use arrow::datatypes::DataType as ArrowType;
-use spark_connect::udf::eval_type::SQL_SCALAR_ARROW_ITER_UDF;
+use spark_connect::udf::eval_type::{SQL_GROUPED_AGG_ARROW_UDF, SQL_SCALAR_ARROW_ITER_UDF};
 use spark_connect::udf::{CommonInlineUserDefinedFunctionExpression as Function, PythonUDFPayload};
 use spark_connect::{Column, DataType, Expression, SparkSession, col};
 
@@ -98,29 +98,34 @@ impl Cluster {
         output: DataType,
         time_limit: Option<Duration>,
     ) -> Result<Function, Error> {
+        let (entry_point, eval_type) = match description.kind {
+            TaskKind::Groups { is_called_per_group: true, .. } => {
+                ("aggregate_command", SQL_GROUPED_AGG_ARROW_UDF)
+            }
+            _ => ("command", SQL_SCALAR_ARROW_ITER_UDF),
+        };
         let settings = serde_json::json!({
             "program": self.program,
             "arguments": self.arguments,
             "site": description.site,
             // The server looks for these names, to attach the torrents among them.
-            "broadcasts": Vec::from_iter(description.broadcasts.iter().copied().map(files::broadcast)),
+            "broadcasts": Vec::from_iter(description.handles.iter().copied().map(files::broadcast)),
             "how_to_build": failure::HOW_TO_BUILD,
             "time_limit": time_limit.map(|limit| limit.as_secs_f64()),
             // The client's JSON for STRING is valid only once this has filled in the collation.
             "result_type": DataType::from_proto(&output.to_proto())?.json_value(),
         });
         let (settings, encoded) = (settings.to_string(), protocol::encode(description)?);
-        let command = pickle::call(&self.shim, "command", [settings.as_bytes(), &encoded]);
-        let payload =
-            PythonUDFPayload::new(output, SQL_SCALAR_ARROW_ITER_UDF, command, self.python.clone());
+        let command = pickle::call(&self.shim, entry_point, [settings.as_bytes(), &encoded]);
+        let payload = PythonUDFPayload::new(output, eval_type, command, self.python.clone());
         Ok(Function::new(name.to_owned(), true, arguments, payload))
     }
 
-    pub(super) fn send_broadcast(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
-        self.session.send_broadcast(job, key, self.peer_to_peer)
+    pub(super) fn send_handle(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+        self.session.send_handle(job, key, self.peer_to_peer)
     }
 
-    /// Has the workers drop a context's broadcasts.
+    /// Has the workers drop a context's broadcasts and worker state.
     ///
     /// No task can be sent to a chosen worker. But Spark uses its idle workers in turn, so this
     /// runs a task on every core, again and again, until no new worker answers.

@@ -11,7 +11,7 @@ use super::protocol::{self, UdfLocation};
 use super::{files, torrent};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
-use crate::shared::{BroadcastState, HandleKey, HandleSet};
+use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState};
 use crate::sys::lock;
 
 /// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
@@ -38,7 +38,7 @@ struct SentBroadcast {
 }
 
 /// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
-type PinnedBroadcast = (Arc<BroadcastState>, Arc<dyn Engine>);
+type PinnedBroadcast = (Arc<HandleState>, Arc<dyn Engine>);
 
 impl Session {
     pub(super) fn of(spark: &SparkSession) -> Arc<Session> {
@@ -67,7 +67,7 @@ impl Session {
 
     pub(super) fn pin(&self, handles: &HandleSet, engine: Arc<dyn Engine>) {
         let pinned =
-            |state: &Arc<BroadcastState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
+            |state: &Arc<HandleState>| (state.key, (Arc::clone(state), Arc::clone(&engine)));
         // Under the lock, a concurrent `destroy` either has marked the broadcast or will unpin it.
         let alive = handles.iter().filter(|state| state.check_alive().is_ok());
         lock(&self.pinned).extend(alive.map(pinned));
@@ -125,19 +125,26 @@ impl Session {
         Ok(UdfLocation::File(name))
     }
 
-    /// Puts a broadcast within the executors' reach, unless it is already.
-    pub(super) fn send_broadcast(
+    /// Puts a broadcast or a builder within the executors' reach, unless it is already.
+    pub(super) fn send_handle(
         &self,
         job: &JobSpec,
         key: HandleKey,
         peer_to_peer: bool,
     ) -> Result<(), Error> {
+        if key.kind == HandleKind::Accumulator {
+            return Ok(());
+        }
+        if key.is_worker_state() {
+            // Another context may have uploaded it, and may end before its last handle does.
+            job.snapshot(key)?;
+        }
         let name = files::broadcast(key);
         self.once(&name, || {
             // Noted first, so that a concurrent `destroy` either waits or denies the snapshot.
             let sent = Arc::clone(lock(&self.broadcasts).entry(key).or_default());
             let mut sent = lock(&sent);
-            let snapshot = BroadcastState::snapshot_for(job.context, key)?;
+            let snapshot = job.snapshot(key)?;
             sent.is_torrent = peer_to_peer && snapshot.len() >= torrent::SMALLEST;
             if sent.is_torrent {
                 torrent::send(&self.spark, &name, &snapshot)?;
@@ -150,8 +157,8 @@ impl Session {
     }
 
     /// Uploads the marker on which workers drop their copies of a broadcast, and frees its torrent.
-    pub(super) fn evict_broadcast(&self, key: HandleKey) -> Result<(), Error> {
-        let found = BroadcastState::find(key);
+    pub(super) fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
+        let found = HandleState::find(key);
         if found.is_err() {
             // A value's `Drop` is the user's code, so it runs after the lock is released.
             let unpinned = lock(&self.pinned).remove(&key);
