@@ -25,6 +25,8 @@ pub fn init() {
         match engine.as_str() {
             #[cfg(feature = "spark")]
             "spark" => engines::spark::serve(pipes),
+            #[cfg(all(feature = "spark", unix))]
+            "spark-shared" => engines::spark::serve_shared(pipes),
             name => engines::local::serve(pipes, name),
         }
     };

@@ -46,6 +46,12 @@ impl WorkerCache {
         removed.and(catch_drops(thread_values::drop_released))
     }
 
+    /// Drops this thread's values of every `PerThread`, and leaves what other threads use.
+    #[cfg(feature = "spark")]
+    pub(crate) fn close_thread(&self) -> Result<(), Error> {
+        catch_drops(thread_values::drop_all)
+    }
+
     /// The last call of each thread that runs tasks.
     pub(crate) fn close(&self) -> Result<(), Error> {
         catch_drops(thread_values::drop_all).and(self.evict(Eviction::Everything))

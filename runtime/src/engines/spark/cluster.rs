@@ -14,7 +14,7 @@ use spark_connect::udf::{CommonInlineUserDefinedFunctionExpression as Function, 
 use spark_connect::{Column, DataType, Expression, SparkSession, col};
 
 use super::protocol::{self, Released, TaskDescription, TaskKind};
-use super::session::Session;
+use super::session::{Session, Sharing};
 use super::{failure, files, pickle, sources, torrent};
 use crate::driver::JobSpec;
 use crate::error::{Error, ErrorKind};
@@ -43,14 +43,14 @@ pub(super) struct Cluster {
     arguments: Vec<String>,
     /// Spark refuses a UDF that does not state the executors' version of Python.
     python: String,
-    peer_to_peer: bool,
+    sharing: Sharing,
 }
 
 impl Cluster {
     pub(super) fn connect(
         spark: &SparkSession,
         program: Option<&Path>,
-        peer_to_peer: bool,
+        sharing: Sharing,
     ) -> Result<Cluster, Error> {
         let arguments = Launch::new()?.test_arguments();
         let path = program.map_or_else(build_id::running_executable, |path| Ok(path.to_owned()));
@@ -67,7 +67,7 @@ impl Cluster {
         let copy = |staged: &Path| fs::copy(&path, staged).map(drop);
         session.once(&program, || session.upload_with(&program, copy))?;
         session.once("settings", || turn_off_harmful_defaults(spark))?;
-        if peer_to_peer {
+        if sharing.peer_to_peer {
             let jar = torrent::jar_name();
             (session.once(&jar, || session.upload(&jar, torrent::JAR)))
                 .and_then(|()| session.once("torrents", || torrent::install(spark)))
@@ -75,14 +75,8 @@ impl Cluster {
         }
 
         let python = lock(&session.python).clone().unwrap_or_else(|| lock(&LAST_PYTHON).clone());
-        let mut cluster = Cluster {
-            session: Arc::clone(&session),
-            shim,
-            program,
-            arguments,
-            python,
-            peer_to_peer,
-        };
+        let mut cluster =
+            Cluster { session: Arc::clone(&session), shim, program, arguments, python, sharing };
         session.once(&format!("{} starts", cluster.program), || cluster.find_python())?;
         cluster.python = lock(&session.python).clone().unwrap_or_default();
         Ok(cluster)
@@ -110,6 +104,7 @@ impl Cluster {
             "site": description.site,
             // The server looks for these names, to attach the torrents among them.
             "broadcasts": Vec::from_iter(description.handles.iter().copied().map(files::broadcast)),
+            "is_shared": self.sharing.shared_worker,
             "how_to_build": failure::HOW_TO_BUILD,
             "time_limit": time_limit.map(|limit| limit.as_secs_f64()),
             // The client's JSON for STRING is valid only once this has filled in the collation.
@@ -122,7 +117,7 @@ impl Cluster {
     }
 
     pub(super) fn send_handle(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
-        self.session.send_handle(job, key, self.peer_to_peer)
+        self.session.send_handle(job, key, self.sharing)
     }
 
     /// Has the workers drop a context's broadcasts and worker state.

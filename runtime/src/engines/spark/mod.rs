@@ -16,6 +16,9 @@ mod pickle;
 mod protocol;
 mod serve;
 mod session;
+mod session_files;
+#[cfg(unix)]
+mod shared_worker;
 mod sources;
 mod torrent;
 mod types;
@@ -27,8 +30,11 @@ use serde::de::DeserializeOwned;
 use spark_connect::{Column, SparkSession};
 
 pub(crate) use serve::serve;
+#[cfg(unix)]
+pub(crate) use shared_worker::serve_shared;
 
 use self::engine::SparkEngine;
+use self::session::Sharing;
 use crate::arrow::ColumnType;
 use crate::driver::{Context, OutputType};
 use crate::error::Error;
@@ -54,7 +60,7 @@ use crate::udf::{Aggregate, AnyUdf, Udf};
 pub struct SparkOptions {
     limits: Limits,
     program: Option<PathBuf>,
-    peer_to_peer: bool,
+    sharing: Sharing,
 }
 
 impl SparkOptions {
@@ -73,13 +79,21 @@ impl SparkOptions {
         SparkOptions { program: Some(path.into()), ..self }
     }
 
+    /// Runs all of the session's tasks on an executor as threads of one process, which holds each
+    /// broadcast and `PerWorker` value once. By default, each UDF call of each task has a process.
+    ///
+    /// The tasks then share the program's statics too.
+    pub fn shared_worker(self, is_on: bool) -> SparkOptions {
+        SparkOptions { sharing: Sharing { shared_worker: is_on, ..self.sharing }, ..self }
+    }
+
     /// Has the executors pass each broadcast of 1 MiB or more to each other, by Spark's own
     /// `TorrentBroadcast`. By default, the server sends every broadcast to every executor.
     ///
     /// An executor then fetches a value only when a task needs it, and `unpersist` and `destroy`
     /// free its disk space too. The server must allow `reflect`, `ADD JAR` and Java UDFs.
     pub fn peer_to_peer(self, is_on: bool) -> SparkOptions {
-        SparkOptions { peer_to_peer: is_on, ..self }
+        SparkOptions { sharing: Sharing { peer_to_peer: is_on, ..self.sharing }, ..self }
     }
 }
 
@@ -124,7 +138,7 @@ impl Context {
     /// server refuses [`SparkOptions::peer_to_peer`].
     pub fn spark_with(session: &SparkSession, options: SparkOptions) -> Result<Context, Error> {
         let cluster =
-            cluster::Cluster::connect(session, options.program.as_deref(), options.peer_to_peer)?;
+            cluster::Cluster::connect(session, options.program.as_deref(), options.sharing)?;
         Ok(SparkEngine::start(cluster, options.limits))
     }
 

@@ -1,16 +1,14 @@
 //! The life of a worker process on an executor. `shim.py` describes the messages.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, BufReader, PipeReader, PipeWriter, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
-use std::{fs, iter, thread};
+use std::time::{Duration, Instant};
+use std::{iter, thread};
 
 use arrow::array::{
     Array, ArrayRef, AsArray, BinaryArray, BinaryBuilder, BooleanArray, ListBuilder, RecordBatch,
@@ -21,18 +19,16 @@ use arrow::error::ArrowError;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::StreamWriter;
 
-use super::protocol::{self, BatchStatus, Released, TaskDescription, TaskKind, UdfLocation};
-use super::{failure, files};
+use super::failure;
+use super::protocol::{self, BatchStatus, Released, TaskDescription, TaskKind};
+use super::session_files::{SessionFiles, TaskFiles};
 use crate::arrow::ColumnBatch;
 use crate::error::{Error, ErrorKind};
 use crate::limits::Limits;
-use crate::shared::HandleKey;
+use crate::shared::THREAD_RESOLVER;
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::udf::Batch;
-use crate::worker::{
-    Eviction, Resource, ResourceSource, TaskRunner, TaskSpec, WorkerCache, locate_panics, panicked,
-    watch_lifeline,
-};
+use crate::worker::{Eviction, TaskRunner, TaskSpec, locate_panics, panicked, watch_lifeline};
 
 const HELLO: u8 = 0xA0;
 const RESULTS: u8 = 0xA1;
@@ -41,13 +37,9 @@ const TASK_ENDED: u8 = 0xA3;
 
 /// Results of `map` go back in pieces that any gRPC message can hold.
 const PIECE: usize = 1 << 20;
-/// A worker runs one task at a time, and decodes its UDF anew for each, as Spark does.
-const JOB: u64 = 0;
 
 /// How long a batch may run on after its task has ended.
 const GRACE: Duration = Duration::from_secs(2);
-
-static HAS_TASK: AtomicBool = AtomicBool::new(false);
 
 enum Request {
     Task { description: Vec<u8>, attempt: u64 },
@@ -55,53 +47,127 @@ enum Request {
     EndOfTask,
 }
 
+/// Serves the one shim that started this process.
 pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
     let WorkerPipes { requests, mut replies, lifeline } = pipes;
-    // Spark ends a worker by ending its shim. It may still drop what it holds, which can be the
-    // output of earlier jobs, unless it is stuck in a task that was cancelled.
-    let linger = || {
-        thread::sleep(if HAS_TASK.load(Ordering::Relaxed) {
-            GRACE
-        } else {
-            Limits::default().shutdown
-        })
-    };
-    watch_lifeline(lifeline, linger)?;
-    locate_panics(|_| {});
-    // Reading ahead overlaps the pipe with the work, and the shim never blocks in a write.
-    let (sender, queue) = channel();
-    let read = move || read_requests(BufReader::new(requests), &sender);
-    thread::Builder::new().name("udf-requests".into()).spawn(read)?;
+    let status = Arc::new(Status::default());
+    let watched = Arc::clone(&status);
+    watch_lifeline(lifeline, move || thread::sleep(watched.time_to_end()))?;
+    let worker = Worker::of_this_process();
+    worker.answer(requests, &mut replies, &status).map_err(|ending| worker.runner.finish(ending))
+}
 
-    let program = std::env::args_os().next().map(PathBuf::from).unwrap_or_default();
-    let files =
-        Arc::new(SessionFiles { folder: program.with_file_name(""), ..SessionFiles::default() });
-    let runner = TaskRunner::for_process(Arc::<SessionFiles>::clone(&files));
-    let ending = answer_requests(&queue, &mut replies, &runner, &files);
-    HAS_TASK.store(false, Ordering::Relaxed);
-    ending.map_err(|ending| runner.finish(ending))
+/// What the thread that answers one shim is doing.
+#[derive(Default)]
+pub(super) struct Status {
+    phase: Mutex<Phase>,
+    /// When the shim's requests ended.
+    pub(super) left_at: OnceLock<Instant>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Phase {
+    #[default]
+    Idle,
+    Running,
+    Dropping,
+}
+
+impl Status {
+    /// Spark ends a task by ending its shim. The thread may still drop what it holds, which can be
+    /// the output of earlier jobs, unless it is stuck in a task that was cancelled.
+    pub(super) fn time_to_end(&self) -> Duration {
+        if *lock(&self.phase) == Phase::Running { GRACE } else { Limits::default().shutdown }
+    }
+
+    #[cfg(unix)]
+    pub(super) fn is_awaited(&self) -> bool {
+        self.left_at.get().is_none() && *lock(&self.phase) != Phase::Idle
+    }
+}
+
+/// What all the tasks of a process share.
+#[derive(Clone)]
+pub(super) struct Worker {
+    pub(super) runner: TaskRunner,
+    files: Arc<SessionFiles>,
+}
+
+/// What the tasks of one shim share. They run in turn, on one thread.
+struct Lane {
+    runner: TaskRunner,
+    files: Arc<TaskFiles>,
+    /// Stands for each task's UDF in the cache. Every task decodes it anew, as in Spark.
+    job: u64,
+    /// Tells this lane from all others on the cluster, once it has had a UDF.
+    identity: OnceLock<u64>,
+}
+
+impl Worker {
+    pub(super) fn of_this_process() -> Worker {
+        locate_panics(|_| {});
+        let files = Arc::new(SessionFiles::beside_the_program());
+        Worker { runner: TaskRunner::for_process(Arc::<SessionFiles>::clone(&files)), files }
+    }
+
+    /// Runs one shim's tasks on this thread until that shim has gone, and drops what was theirs.
+    pub(super) fn answer(
+        &self,
+        requests: impl Read + Send + 'static,
+        replies: &mut dyn Write,
+        status: &Arc<Status>,
+    ) -> io::Result<Infallible> {
+        static LANES: AtomicU64 = AtomicU64::new(0);
+        // Reading ahead overlaps the pipe with the work, and the shim never blocks in a write.
+        let ((sender, queue), watched) = (channel(), Arc::clone(status));
+        let read = move || {
+            let _ = read_requests(BufReader::new(requests), &sender);
+            watched.left_at.get_or_init(Instant::now);
+        };
+        thread::Builder::new().name("udf-requests".into()).spawn(read)?;
+
+        let files = Arc::new(TaskFiles::new(Arc::clone(&self.files)));
+        let cache = Arc::clone(&self.runner.cache);
+        let runner = TaskRunner { cache, source: Arc::<TaskFiles>::clone(&files) };
+        THREAD_RESOLVER.set(Some(Arc::new(runner.clone())));
+        let job = LANES.fetch_add(1, Ordering::Relaxed);
+        let lane = Lane { runner, files, job, identity: OnceLock::new() };
+        let Err(ending) = answer_requests(&queue, replies, &lane, status);
+        *lock(&status.phase) = Phase::Dropping;
+        status.left_at.get_or_init(Instant::now);
+        let dropped = lane.drop_captures().and(lane.runner.cache.close_thread());
+        Err(dropped.map_or_else(io::Error::other, |()| ending))
+    }
+}
+
+impl Lane {
+    /// It also drops this thread's values of any `PerThread` that another lane has evicted.
+    fn drop_captures(&self) -> Result<(), Error> {
+        self.runner.cache.evict(Eviction::Job(self.job))
+    }
 }
 
 fn answer_requests(
     queue: &Receiver<Request>,
-    replies: &mut PipeWriter,
-    runner: &TaskRunner,
-    files: &SessionFiles,
+    replies: &mut dyn Write,
+    lane: &Lane,
+    status: &Status,
 ) -> io::Result<Infallible> {
-    reply(replies, HELLO, &[])?;
+    reply(replies, HELLO, &std::process::id().to_le_bytes())?;
     let mut task = Err(Error::new(ErrorKind::Worker, "a batch came before its task"));
     for request in queue {
-        HAS_TASK.store(!matches!(request, Request::EndOfTask), Ordering::Relaxed);
+        let is_last = matches!(request, Request::EndOfTask);
+        *lock(&status.phase) = if is_last { Phase::Dropping } else { Phase::Running };
         let outcome = match request {
             Request::Task { description, attempt } => {
-                task = RunningTask::begin(&description, attempt, runner, files);
+                task = RunningTask::begin(&description, attempt, lane);
                 Ok(())
             }
             Request::Batch(batch) => {
                 let task = task.as_ref().map_err(Error::clone);
                 task.and_then(|task| task.run(&batch.map_err(unreadable)?, replies))
             }
-            Request::EndOfTask => match runner.cache.evict(Eviction::Job(JOB)) {
+            Request::EndOfTask => match lane.drop_captures() {
                 Ok(()) => Ok(reply(replies, TASK_ENDED, &[])?),
                 failure => failure,
             },
@@ -111,11 +177,14 @@ fn answer_requests(
             reply(replies, FAILURE, failure::to_text(&error).as_bytes())?;
         }
         let _ = io::stdout().flush();
+        if is_last {
+            *lock(&status.phase) = Phase::Idle;
+        }
     }
     Err(io::ErrorKind::UnexpectedEof.into())
 }
 
-fn read_requests(mut pipe: BufReader<PipeReader>, queue: &Sender<Request>) -> io::Result<()> {
+fn read_requests(mut pipe: BufReader<impl Read>, queue: &Sender<Request>) -> io::Result<()> {
     let send =
         |request| queue.send(request).map_err(|_| io::Error::from(io::ErrorKind::BrokenPipe));
     loop {
@@ -138,14 +207,14 @@ fn read_requests(mut pipe: BufReader<PipeReader>, queue: &Sender<Request>) -> io
     }
 }
 
-fn reply(pipe: &mut PipeWriter, kind: u8, bytes: &[u8]) -> io::Result<()> {
+fn reply(pipe: &mut dyn Write, kind: u8, bytes: &[u8]) -> io::Result<()> {
     let mut header = [kind; 9];
     header[1..].copy_from_slice(&(bytes.len() as u64).to_le_bytes());
     pipe.write_all(&header)?;
     pipe.write_all(bytes)
 }
 
-fn reply_with_results(pipe: &mut PipeWriter, results: ArrayRef) -> Result<(), Error> {
+fn reply_with_results(pipe: &mut dyn Write, results: ArrayRef) -> Result<(), Error> {
     let write = || -> Result<(), ArrowError> {
         let bytes = Vec::with_capacity(results.get_buffer_memory_size() + 1024);
         let batch = RecordBatch::try_from_iter([("results", results)])?;
@@ -167,43 +236,37 @@ struct RunningTask<'a> {
     site: String,
     kind: TaskKind,
     attempt: u64,
-    runner: &'a TaskRunner,
-    files: &'a SessionFiles,
+    lane: &'a Lane,
 }
 
 impl<'a> RunningTask<'a> {
-    fn begin(
-        description: &[u8],
-        attempt: u64,
-        runner: &'a TaskRunner,
-        files: &'a SessionFiles,
-    ) -> Result<Self, Error> {
+    fn begin(description: &[u8], attempt: u64, lane: &'a Lane) -> Result<Self, Error> {
         let TaskDescription { build, site, udf, context, read_by_builders, kind, .. } =
             protocol::decode(description)?;
         build_id::adopt(build);
-        files.evict(&runner.cache, |key, loaded| files.is_marked(key, loaded.round));
-        read_by_builders.into_iter().try_for_each(|key| files.check_alive(key))?;
-        files.context.store(context, Ordering::Relaxed);
-        files.fetches.store(0, Ordering::Relaxed);
-        if !matches!(kind, TaskKind::Probe | TaskKind::Release { .. }) {
-            files.identity.get_or_init(|| RandomState::new().hash_one(0) | 1);
+        let session = &lane.files.session;
+        session.evict_marked(&lane.runner.cache);
+        if let Err(error) = lane.drop_captures() {
+            lane.files.blame_last_task(error);
         }
-        *lock(&files.udf) = match udf {
-            UdfLocation::Inline(bytes) => Arc::new(bytes),
-            UdfLocation::File(name) => files.read(&name)?,
-        };
-        Ok(RunningTask { site, kind, attempt, runner, files })
+        read_by_builders.into_iter().try_for_each(|key| session.check_alive(key))?;
+        if !matches!(kind, TaskKind::Probe | TaskKind::Release { .. }) {
+            lane.identity.get_or_init(|| RandomState::new().hash_one(0) | 1);
+            lane.files.begin(udf, context)?;
+        }
+        Ok(RunningTask { site, kind, attempt, lane })
     }
 
-    fn run(&self, batch: &RecordBatch, replies: &mut PipeWriter) -> Result<(), Error> {
+    fn run(&self, batch: &RecordBatch, replies: &mut dyn Write) -> Result<(), Error> {
         match &self.kind {
             TaskKind::Probe => {
                 reply_with_results(replies, Arc::new(BooleanArray::new_null(batch.num_rows())))
             }
             TaskKind::Release { context } => {
-                self.files.evict(&self.runner.cache, |_, loaded| loaded.context == *context);
-                let outcome = lock(&self.files.failures).remove(context).map_or(Ok(()), Err);
-                let released: Released = (self.files.identity.get().copied().unwrap_or(0), outcome);
+                let Lane { runner, files, identity, .. } = self.lane;
+                let outcome = files.session.release(&runner.cache, *context);
+                let outcome = outcome.and(self.lane.drop_captures());
+                let released: Released = (identity.get().copied().unwrap_or(0), outcome);
                 let answer = protocol::encode(&released)?;
                 let answers = (0..batch.num_rows()).map(|row| (row == 0).then_some(&answer));
                 reply_with_results(replies, Arc::new(answers.collect::<BinaryArray>()))
@@ -223,8 +286,8 @@ impl<'a> RunningTask<'a> {
         }
     }
 
-    fn columns(&self, mut columns: ColumnBatch, replies: &mut PipeWriter) -> Result<(), Error> {
-        let decoded = self.runner.udf(JOB).map_err(|error| self.explain(error))?;
+    fn columns(&self, mut columns: ColumnBatch, replies: &mut dyn Write) -> Result<(), Error> {
+        let decoded = self.lane.runner.udf(self.lane.job).map_err(|error| self.explain(error))?;
         catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
             .map_err(|payload| panicked(&self.site, &*payload))?;
         columns.finish()?.into_iter().try_for_each(|piece| reply_with_results(replies, piece))
@@ -234,7 +297,7 @@ impl<'a> RunningTask<'a> {
         &self,
         batch: &RecordBatch,
         result_limit: usize,
-        replies: &mut PipeWriter,
+        replies: &mut dyn Write,
     ) -> Result<(), Error> {
         let binary = |index| cast(batch.column(index), &DataType::Binary).map_err(unreadable);
         let (inline, names) = (binary(1)?, binary(2)?);
@@ -246,11 +309,13 @@ impl<'a> RunningTask<'a> {
             return reply_with_results(replies, Arc::new(list.finish()));
         }
         for (first_row, (inline, name)) in first_rows.iter().zip(sources) {
-            let file =
-                name.map(|name| self.files.read(&String::from_utf8_lossy(name))).transpose()?;
-            let rows = file.as_ref().map_or(inline.unwrap_or_default(), |file| file);
+            let file = name
+                .map(|name| self.lane.files.session.read(&String::from_utf8_lossy(name)))
+                .transpose()?;
+            let rows = file.as_deref().or(inline).unwrap_or_default();
             let first_row = *first_row as usize;
-            let output = self.runner.run(TaskSpec { job: JOB, first_row, result_limit }, rows);
+            let spec = TaskSpec { job: self.lane.job, first_row, result_limit };
+            let output = self.lane.runner.run(spec, rows);
             let (elapsed, results) = match output {
                 Ok(output) if output.results.len() < (i32::MAX as usize) - PIECE => {
                     (Ok(output.elapsed), output.results)
@@ -258,7 +323,7 @@ impl<'a> RunningTask<'a> {
                 Ok(_) => (Err(self.results_too_large(first_row)), Vec::new()),
                 Err(error) => (Err(self.explain(error)), Vec::new()),
             };
-            let broadcast_fetches = self.files.fetches.swap(0, Ordering::Relaxed);
+            let broadcast_fetches = self.lane.files.take_fetches();
             let status = BatchStatus { elapsed, broadcast_fetches, retries: self.attempt };
             let status = protocol::encode(&status)?;
 
@@ -282,83 +347,5 @@ impl<'a> RunningTask<'a> {
         let message = format!("one batch's results of {site}, from row {first_row}, pass 2 GiB");
         Error::new(ErrorKind::TooLarge, message)
             .with_help("use `Context::column`, whose results stay on the cluster")
-    }
-}
-
-/// The session's files, which Spark puts beside the program.
-#[derive(Default)]
-struct SessionFiles {
-    folder: PathBuf,
-    udf: Mutex<Arc<Vec<u8>>>,
-    /// The token of the running task's context.
-    context: AtomicU64,
-    /// The broadcasts and the worker state in the cache.
-    loaded: Mutex<BTreeMap<HandleKey, Loaded>>,
-    fetches: AtomicU64,
-    /// Tells this worker from others, once it has had a UDF.
-    identity: OnceLock<u64>,
-    /// For each context, the first of its values whose `Drop` panicked.
-    failures: Mutex<BTreeMap<u64, Error>>,
-}
-
-#[derive(Clone, Copy)]
-struct Loaded {
-    /// How many `unpersist` markers there were when it was read.
-    round: u64,
-    /// The context whose task read it.
-    context: u64,
-}
-
-impl SessionFiles {
-    fn evict(&self, cache: &WorkerCache, is_evicted: impl Fn(HandleKey, Loaded) -> bool) {
-        let loaded = lock(&self.loaded).clone();
-        for (key, loaded) in loaded.into_iter().filter(|(key, loaded)| is_evicted(*key, *loaded)) {
-            lock(&self.loaded).remove(&key);
-            if let Err(error) = cache.evict(Eviction::Handle(key)) {
-                lock(&self.failures).entry(loaded.context).or_insert(error);
-            }
-        }
-    }
-
-    /// Whether the broadcast was destroyed, or unpersisted again after `round` times.
-    fn is_marked(&self, key: HandleKey, round: u64) -> bool {
-        self.has(&files::destroyed(key)) || self.has(&files::unpersisted(key, round))
-    }
-
-    fn check_alive(&self, key: HandleKey) -> Result<(), Error> {
-        if self.has(&files::destroyed(key)) {
-            return Err(protocol::decode(&self.read(&files::destroyed(key))?)?);
-        }
-        Ok(())
-    }
-
-    fn has(&self, name: &str) -> bool {
-        self.folder.join(name).exists()
-    }
-
-    fn read(&self, name: &str) -> Result<Arc<Vec<u8>>, Error> {
-        fs::read(self.folder.join(name)).map(Arc::new).map_err(|error| {
-            Error::new(ErrorKind::Worker, format!("an executor cannot read `{name}`: {error}"))
-        })
-    }
-}
-
-impl ResourceSource for SessionFiles {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
-        let Resource::Handle(key) = resource else {
-            return Ok(Arc::clone(&lock(&self.udf)));
-        };
-        self.check_alive(key)?;
-        if !self.has(&files::broadcast(key)) {
-            let message = format!("{key} was never sent to this Spark session");
-            return Err(Error::new(ErrorKind::Usage, message).with_help(
-                "capture the handle itself, not its bytes, and use the UDF in its context's session",
-            ));
-        }
-        let round = (0..).take_while(|round| self.has(&files::unpersisted(key, *round))).count();
-        let context = self.context.load(Ordering::Relaxed);
-        lock(&self.loaded).insert(key, Loaded { round: round as u64, context });
-        self.fetches.fetch_add(u64::from(!key.is_worker_state()), Ordering::Relaxed);
-        self.read(&files::broadcast(key))
     }
 }

@@ -11,11 +11,15 @@ use super::protocol::{self, UdfLocation};
 use super::{files, torrent};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
+use crate::limits::ByteSize;
 use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState};
-use crate::sys::lock;
+use crate::sys::{lock, warn};
 
 /// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
 const LARGEST_INLINE_UDF: usize = 1 << 20;
+
+/// A broadcast of this size gets a hint, once in a session.
+const WORTH_SHARING: usize = 32 << 20;
 
 static SESSIONS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
 
@@ -28,6 +32,13 @@ pub(super) struct Session {
     /// The broadcasts that the cluster may have.
     broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<SentBroadcast>>>>,
     pinned: Mutex<BTreeMap<HandleKey, PinnedBroadcast>>,
+}
+
+/// The options that spare copies of a broadcast.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Sharing {
+    pub(super) shared_worker: bool,
+    pub(super) peer_to_peer: bool,
 }
 
 #[derive(Default)]
@@ -130,7 +141,7 @@ impl Session {
         &self,
         job: &JobSpec,
         key: HandleKey,
-        peer_to_peer: bool,
+        sharing: Sharing,
     ) -> Result<(), Error> {
         if key.kind == HandleKind::Accumulator {
             return Ok(());
@@ -145,13 +156,23 @@ impl Session {
             let sent = Arc::clone(lock(&self.broadcasts).entry(key).or_default());
             let mut sent = lock(&sent);
             let snapshot = job.snapshot(key)?;
-            sent.is_torrent = peer_to_peer && snapshot.len() >= torrent::SMALLEST;
+            sent.is_torrent = sharing.peer_to_peer && snapshot.len() >= torrent::SMALLEST;
             if sent.is_torrent {
                 torrent::send(&self.spark, &name, &snapshot)?;
             } else {
                 self.upload(&name, &snapshot)?;
             }
             job.count_sent(&snapshot);
+            if !sharing.shared_worker && snapshot.len() >= WORTH_SHARING {
+                self.once("hint", || {
+                    warn(format_args!(
+                        "{key} takes {}, and each UDF call of each running task has its own \
+                         copy; `SparkOptions::shared_worker` keeps one on each executor",
+                        ByteSize(snapshot.len())
+                    ));
+                    Ok(())
+                })?;
+            }
             Ok(())
         })
     }
