@@ -2,6 +2,7 @@
 //!
 //!     examples/spark.sh cargo test --features spark --test spark
 
+mod aggregates;
 mod boundaries;
 mod broadcasts;
 mod endings;
@@ -12,8 +13,11 @@ mod map;
 mod peer_to_peer;
 mod programs;
 mod queries;
+#[path = "../programs/sink.rs"]
+mod sink;
 mod story;
 mod types;
+mod worker_state;
 
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
