@@ -12,7 +12,7 @@ use crate::{
 /// Knows how many of its kind this process had decoded, itself included.
 #[derive(Serialize, Deserialize)]
 #[serde(from = "u64")]
-struct Counted(u64);
+pub struct Counted(pub u64);
 
 impl From<u64> for Counted {
     fn from(_: u64) -> Counted {

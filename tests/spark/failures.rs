@@ -51,7 +51,7 @@ fn an_err_fails_a_query_and_an_ok_is_its_value() {
     assert_mentions(&error, &[r#"{"TooLarge":{"by":2}}"#]);
 }
 
-fn kill_this_worker() {
+pub fn kill_this_worker() {
     let _ =
         std::process::Command::new("kill").args(["-9", &std::process::id().to_string()]).status();
     unreachable!("the worker was killed");

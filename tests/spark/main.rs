@@ -1,6 +1,11 @@
 //! Runs against a real Spark Connect server with two executors on this machine:
 //!
 //!     examples/spark.sh cargo test --features spark --test spark
+//!
+//! The tests named `alone_` fill the cluster, read its logs or kill its executors. They run in turn:
+//!
+//!     examples/spark.sh --cores 2 --server-memory 512m \
+//!         cargo test --features spark --test spark -- --ignored --test-threads 1 alone_
 
 mod aggregates;
 mod boundaries;
@@ -13,6 +18,8 @@ mod map;
 mod peer_to_peer;
 mod programs;
 mod queries;
+#[cfg(unix)]
+mod shared_worker;
 #[path = "../programs/sink.rs"]
 mod sink;
 mod story;

@@ -6,10 +6,12 @@ use std::process::Command;
 
 use support::Rng;
 use udf_runtime::spark_connect::{SparkSession, col};
-use udf_runtime::{Broadcast, Context, ErrorKind, SparkOptions, udf};
+use udf_runtime::{Aggregate, Broadcast, Context, ErrorKind, SparkOptions, udf};
 
 use crate::logs::Log;
-use crate::{DESTROYED, assert_mentions, failure_of, ids, new_session, texts, wait_until};
+use crate::{
+    DESTROYED, assert_mentions, failure_of, has_ended, ids, new_session, texts, wait_until,
+};
 
 fn start() -> (SparkSession, Context) {
     let session = new_session();
@@ -117,6 +119,12 @@ fn alone_every_kind_of_call_gets_its_torrents_until_the_session_ends() {
     ctx.register("four", &length_of(4)).unwrap();
     assert_eq!(texts(&session.sql("SELECT (SELECT four(three(10)))").unwrap()), ["17"]);
 
+    let add_length = length_of(2);
+    #[udf]
+    let add = |total: i64, x: i64| total + x;
+    ctx.register_aggregate("total", &Aggregate::new(0, &add, &add).finish(&add_length)).unwrap();
+    assert_eq!(texts(&session.sql("SELECT total(id) FROM range(5)").unwrap()), ["12"]);
+
     // Spark runs a cached plan in a copy of the session.
     let column = ctx.column(&length_of(5), [col("id")]).unwrap();
     let cached = ids(&session, 1, 1).select([column]).cache().unwrap();
@@ -154,23 +162,28 @@ fn alone_a_value_may_be_larger_than_the_servers_heap() {
     session.stop().unwrap();
 }
 
-/// It runs last, since the log of an executor that was killed never gives up its pieces.
+/// It is the last to read the logs, since that of a killed executor never gives up its pieces.
 #[udf]
 #[test]
 #[ignore = "it needs a cluster to itself"]
-fn alone_when_an_executor_joins_late_it_fetches_the_value() {
-    let (session, ctx) = start();
+fn alone_when_an_executor_is_killed_its_worker_ends_and_a_late_one_fetches_the_value() {
+    let session = new_session();
+    let options = SparkOptions::default().peer_to_peer(true).shared_worker(true);
+    let ctx = Context::spark_with(&session, options).unwrap();
     let table = ctx.broadcast(pages(10)).unwrap();
+    let expected = checksum(table.value());
     #[udf]
-    let read = |_: i64| format!("{} {}", crate::executor(), checksum(table.value()));
-    let frame = ids(&session, 4, 4).select([ctx.column(&read, [col("id")]).unwrap()]);
-    let executors = || {
-        let ending = format!(" {}", checksum(table.value()));
-        let executor = |line: String| line.strip_suffix(&ending).unwrap().to_owned();
-        texts(&frame).into_iter().map(executor).collect::<BTreeSet<_>>()
+    let read = |_: i64| {
+        assert_eq!(checksum(table.value()), expected);
+        format!("{} {}", crate::executor(), std::process::id())
     };
-    let early = executors();
-    assert!(Command::new("kill").args(["-9", early.first().unwrap()]).status().unwrap().success());
-    wait_until(|| Log::of_executors().len() > 2 && !executors().is_subset(&early));
+    let frame = ids(&session, 4, 4).select([ctx.column(&read, [col("id")]).unwrap()]);
+    let early = texts(&frame);
+    let (executor, worker) = early[0].split_once(' ').unwrap();
+    assert!(Command::new("kill").args(["-9", executor]).status().unwrap().success());
+    wait_until(|| has_ended(worker));
+    let is_late =
+        |line: &String| early.iter().all(|it| it.split(' ').next() != line.split(' ').next());
+    wait_until(|| Log::of_executors().len() > 2 && texts(&frame).iter().any(is_late));
     session.stop().unwrap();
 }

@@ -85,7 +85,7 @@ fn an_accumulator_counts_once_when_a_task_runs_again() {
     ctx.map(&note, 0..1000).unwrap();
     assert!(ctx.stream(&note, 1000..2000).unwrap().map(Result::unwrap).eq(1000..2000));
     let sum = ctx.aggregate(&Aggregate::new(0, &add, &merge), 2000..3000).unwrap();
-    assert_eq!(sum, (2000..3000).sum());
+    assert_eq!(sum, (2000..3000).sum::<usize>());
     assert!(markers.iter().all(|marker| fs::exists(marker).unwrap()));
     assert_eq!(seen.total(), Vec::from_iter(0..3000));
 }
