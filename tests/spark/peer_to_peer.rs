@@ -56,7 +56,7 @@ fn a_server_that_refuses_gives_an_error_that_names_the_option() {
     let options = SparkOptions::default().peer_to_peer(true);
     let error = Context::spark_with(&session, options).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Spark);
-    assert_mentions(&error, &["`SparkOptions::peer_to_peer`", "turn that option off"]);
+    assert_mentions(&error, &["`SparkOptions::peer_to_peer`", "ConvertToLocalRelation", "turn that option off"]);
     session.stop().unwrap();
 }
 

@@ -51,6 +51,13 @@ impl Gate {
         wait_until(|| self.arrivals().len() >= arrivals);
     }
 
+    fn wait_for_ever(&self) {
+        self.wait_for(0);
+        loop {
+            thread::park();
+        }
+    }
+
     fn open(&self) {
         self.write(&"\n".repeat(1000));
     }
@@ -202,7 +209,7 @@ fn alone_a_time_limit_ends_the_shared_worker_and_fails_no_other_job() {
     let (session, ctx) = start();
     let gate = Gate::new("late");
     #[udf]
-    let stuck = |_: i32| gate.wait_for(usize::MAX);
+    let stuck = |_: i32| gate.wait_for_ever();
     let arrivals = beside_a_query(&session, &ctx, || {
         let error = ctx.job(&stuck).time_limit(Duration::from_secs(3)).map([1]).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::TimedOut);
@@ -219,7 +226,7 @@ fn alone_a_cancelled_or_failed_task_leaves_the_others_running() {
     let (session, ctx) = start();
     let gate = Gate::new("cancelled");
     #[udf]
-    let stuck = |_: i64| gate.wait_for(usize::MAX);
+    let stuck = |_: i64| gate.wait_for_ever();
     #[udf]
     let fussy = |_: i64| -> i64 { panic!("no") };
     let arrivals = beside_a_query(&session, &ctx, || {
@@ -239,13 +246,16 @@ fn alone_a_cancelled_or_failed_task_leaves_the_others_running() {
     });
     assert_eq!((arrivals.len(), arrivals.values().sum()), (2, 3), "{arrivals:?}");
 
-    // Now no other task keeps the stuck thread's process alive.
-    #[udf]
-    let process = || process::id().to_string();
+    // Now it ends at a pause, although these tasks keep Spark from ending its Python workers.
     let stuck_process = &gate.arrivals()[0];
     assert!(arrivals.contains_key(stuck_process));
-    wait_until(|| has_ended(stuck_process));
-    assert_ne!(&ctx.map(&process, [()]).unwrap()[0], stuck_process);
+    #[udf]
+    let same = |id: i64| id;
+    let everywhere = ids(&session, 4, 4).select([ctx.column(&same, [col("id")]).unwrap()]);
+    wait_until(|| {
+        thread::sleep(Duration::from_secs(7));
+        texts(&everywhere) == ["0", "1", "2", "3"] && has_ended(stuck_process)
+    });
     session.stop().unwrap();
 }
 

@@ -283,7 +283,7 @@ fn run_query(
 
 fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
     let Task { job, spec: TaskSpec { first_row, .. }, rows, .. } = task;
-    job.count_sent(rows);
+    job.count_sent(rows.len());
     let index = Value::Long(*first_row as i64);
     if rows.len() <= LARGEST_QUERY {
         return Ok(vec![index, Value::Binary(rows.to_vec()), Value::Null]);

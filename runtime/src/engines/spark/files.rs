@@ -30,6 +30,11 @@ pub(super) fn broadcast(key: HandleKey) -> String {
     format!("udf-{:016x}-{kind}-{}", key.context, key.id)
 }
 
+/// A broadcast may go on in further files. The first has the broadcast's own name.
+pub(super) fn part(key: HandleKey, index: usize) -> String {
+    if index == 0 { broadcast(key) } else { format!("{}-part-{index}", broadcast(key)) }
+}
+
 /// It holds the encoded error that any use of the broadcast now gives.
 pub(super) fn destroyed(key: HandleKey) -> String {
     format!("{}-destroyed", broadcast(key))

@@ -20,6 +20,7 @@ mod session_files;
 #[cfg(unix)]
 mod shared_worker;
 mod sources;
+mod staging;
 mod torrent;
 mod types;
 

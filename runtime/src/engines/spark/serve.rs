@@ -28,7 +28,7 @@ use crate::limits::Limits;
 use crate::shared::THREAD_RESOLVER;
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::udf::Batch;
-use crate::worker::{Eviction, TaskRunner, TaskSpec, locate_panics, panicked, watch_lifeline};
+use crate::worker::{Eviction, TaskRunner, TaskSpec, WorkerCache, locate_panics, panicked, watch_lifeline};
 
 const HELLO: u8 = 0xA0;
 const RESULTS: u8 = 0xA1;
@@ -49,7 +49,7 @@ enum Request {
 
 /// Serves the one shim that started this process.
 pub(crate) fn serve(pipes: WorkerPipes) -> io::Result<Infallible> {
-    let WorkerPipes { requests, mut replies, lifeline } = pipes;
+    let WorkerPipes { requests, mut replies, lifeline, .. } = pipes;
     let status = Arc::new(Status::default());
     let watched = Arc::clone(&status);
     watch_lifeline(lifeline, move || thread::sleep(watched.time_to_end()))?;
@@ -135,13 +135,12 @@ impl Worker {
         let Err(ending) = answer_requests(&queue, replies, &lane, status);
         *lock(&status.phase) = Phase::Dropping;
         status.left_at.get_or_init(Instant::now);
-        let dropped = lane.drop_captures().and(lane.runner.cache.close_thread());
+        let dropped = lane.drop_captures().and(WorkerCache::close_thread());
         Err(dropped.map_or_else(io::Error::other, |()| ending))
     }
 }
 
 impl Lane {
-    /// It also drops this thread's values of any `PerThread` that another lane has evicted.
     fn drop_captures(&self) -> Result<(), Error> {
         self.runner.cache.evict(Eviction::Job(self.job))
     }
@@ -246,7 +245,7 @@ impl<'a> RunningTask<'a> {
         build_id::adopt(build);
         let session = &lane.files.session;
         session.evict_marked(&lane.runner.cache);
-        if let Err(error) = lane.drop_captures() {
+        if let Err(error) = WorkerCache::drop_thread_values() {
             lane.files.blame_last_task(error);
         }
         read_by_builders.into_iter().try_for_each(|key| session.check_alive(key))?;
@@ -265,7 +264,7 @@ impl<'a> RunningTask<'a> {
             TaskKind::Release { context } => {
                 let Lane { runner, files, identity, .. } = self.lane;
                 let outcome = files.session.release(&runner.cache, *context);
-                let outcome = outcome.and(self.lane.drop_captures());
+                let outcome = outcome.and(WorkerCache::drop_thread_values());
                 let released: Released = (identity.get().copied().unwrap_or(0), outcome);
                 let answer = protocol::encode(&released)?;
                 let answers = (0..batch.num_rows()).map(|row| (row == 0).then_some(&answer));
@@ -288,7 +287,8 @@ impl<'a> RunningTask<'a> {
 
     fn columns(&self, mut columns: ColumnBatch, replies: &mut dyn Write) -> Result<(), Error> {
         let decoded = self.lane.runner.udf(self.lane.job).map_err(|error| self.explain(error))?;
-        catch_unwind(AssertUnwindSafe(|| decoded.udf.run(Batch::Columns(&mut columns))))
+        // After an eviction on another thread, this is the last owner of the captures.
+        catch_unwind(AssertUnwindSafe(|| { decoded }.udf.run(Batch::Columns(&mut columns))))
             .map_err(|payload| panicked(&self.site, &*payload))?;
         columns.finish()?.into_iter().try_for_each(|piece| reply_with_results(replies, piece))
     }

@@ -8,15 +8,20 @@ use std::{fs, io};
 use spark_connect::SparkSession;
 
 use super::protocol::{self, UdfLocation};
+use super::staging::Staging;
 use super::{files, torrent};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
 use crate::limits::ByteSize;
 use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState};
 use crate::sys::{lock, warn};
+use crate::wire::Snapshot;
 
 /// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
 const LARGEST_INLINE_UDF: usize = 1 << 20;
+
+/// The client reads a whole file into memory before it uploads it.
+const PART: usize = 8 << 20;
 
 /// A broadcast of this size gets a hint, once in a session.
 const WORTH_SHARING: usize = 32 << 20;
@@ -99,7 +104,7 @@ impl Session {
         Ok(())
     }
 
-    /// Uploads the file that `write` makes. The client takes only paths, and names files by them.
+    /// Uploads the file that `write` makes.
     pub(super) fn upload_with(
         &self,
         name: &str,
@@ -109,7 +114,7 @@ impl Session {
             Error::new(ErrorKind::Spark, format!("`{name}` cannot be staged for upload: {error}"))
                 .with_help("set `TMPDIR` to a folder that has room, and whose path is UTF-8")
         };
-        let folder = tempfile::tempdir().map_err(unwritten)?;
+        let folder = Staging::new().map_err(unwritten)?;
         let path = folder.path().join(name);
         write(&path).map_err(unwritten)?;
         let path = path.to_str().ok_or_else(|| unwritten(io::ErrorKind::InvalidFilename.into()))?;
@@ -128,11 +133,11 @@ impl Session {
     /// Puts the job's UDF within the executors' reach.
     pub(super) fn upload_udf(&self, job: &JobSpec) -> Result<UdfLocation, Error> {
         if job.udf.len() <= LARGEST_INLINE_UDF {
-            job.count_sent(&job.udf);
+            job.count_sent(job.udf.len());
             return Ok(UdfLocation::Inline(job.udf.to_vec()));
         }
         let name = files::captures(job.context, job.id);
-        self.once(&name, || self.upload(&name, &job.udf).map(|()| job.count_sent(&job.udf)))?;
+        self.once(&name, || self.upload(&name, &job.udf).map(|()| job.count_sent(job.udf.len())))?;
         Ok(UdfLocation::File(name))
     }
 
@@ -156,24 +161,32 @@ impl Session {
             let sent = Arc::clone(lock(&self.broadcasts).entry(key).or_default());
             let mut sent = lock(&sent);
             let snapshot = job.snapshot(key)?;
-            sent.is_torrent = sharing.peer_to_peer && snapshot.len() >= torrent::SMALLEST;
+            sent.is_torrent = sharing.peer_to_peer && snapshot.size() >= torrent::SMALLEST;
             if sent.is_torrent {
-                torrent::send(&self.spark, &name, &snapshot)?;
+                torrent::send(&self.spark, &name, &*snapshot)?;
             } else {
-                self.upload(&name, &snapshot)?;
+                self.upload_parts(key, &*snapshot)?;
             }
-            job.count_sent(&snapshot);
-            if !sharing.shared_worker && snapshot.len() >= WORTH_SHARING {
+            job.count_sent(snapshot.size());
+            if !sharing.shared_worker && snapshot.size() >= WORTH_SHARING {
                 self.once("hint", || {
                     warn(format_args!(
                         "{key} takes {}, and each UDF call of each running task has its own \
                          copy; `SparkOptions::shared_worker` keeps one on each executor",
-                        ByteSize(snapshot.len())
+                        ByteSize(snapshot.size())
                     ));
                     Ok(())
                 })?;
             }
             Ok(())
+        })
+    }
+
+    /// The first part goes last, so a worker that has it has them all.
+    fn upload_parts(&self, key: HandleKey, snapshot: &dyn Snapshot) -> Result<(), Error> {
+        (0..snapshot.size().div_ceil(PART).max(1)).rev().try_for_each(|index| {
+            let bytes = snapshot.read(index * PART, PART.min(snapshot.size() - index * PART))?;
+            self.upload_with(&files::part(key, index), move |path| fs::write(path, bytes))
         })
     }
 

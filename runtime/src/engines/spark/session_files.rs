@@ -1,16 +1,18 @@
 //! A worker's view of the session's files, and of what it has decoded from them.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
-use std::{env, fs, io};
+use std::{env, io};
 
 use super::files;
 use super::protocol::{self, UdfLocation};
 use crate::error::{Error, ErrorKind};
 use crate::shared::HandleKey;
 use crate::sys::lock;
+use crate::wire::{Snapshot, SnapshotFile};
 use crate::worker::{Eviction, Resource, ResourceSource, WorkerCache};
 
 #[derive(Default)]
@@ -75,10 +77,11 @@ impl SessionFiles {
     }
 
     pub(super) fn read(&self, name: &str) -> Result<Vec<u8>, Error> {
-        fs::read(self.folder.join(name)).map_err(|error| unreadable(name, &error))
+        let path = self.folder.join(name);
+        fs::read(&path).map_err(|error| unreadable(&path, &error))
     }
 
-    fn load(&self, key: HandleKey, context: u64) -> Result<Arc<Vec<u8>>, Error> {
+    fn load(&self, key: HandleKey, context: u64) -> Result<Arc<dyn Snapshot>, Error> {
         self.check_alive(key)?;
         if !self.has(&files::broadcast(key)) {
             let message = format!("{key} was never sent to this Spark session");
@@ -88,16 +91,43 @@ impl SessionFiles {
         }
         let round = (0..).take_while(|round| self.has(&files::unpersisted(key, *round))).count();
         lock(&self.loaded).insert(key, Loaded { round: round as u64, context });
-        self.read(&files::broadcast(key)).map(Arc::new)
+        let part = |index| {
+            let path = self.folder.join(files::part(key, index));
+            Some((path.metadata().ok()?.len() as usize, path))
+        };
+        Ok(Arc::new(Parts((0..).map_while(part).collect())))
     }
 }
 
-fn unreadable(name: &str, error: &io::Error) -> Error {
+/// The length and the path of each file of a broadcast. They may be too many to keep open.
+struct Parts(Vec<(usize, PathBuf)>);
+
+impl Snapshot for Parts {
+    fn size(&self) -> usize {
+        self.0.iter().map(|(length, _)| length).sum()
+    }
+
+    fn read_at(&self, mut position: usize, mut piece: &mut [u8]) -> Result<(), Error> {
+        for (length, path) in &self.0 {
+            let (here, rest) = piece.split_at_mut(length.saturating_sub(position).min(piece.len()));
+            if !here.is_empty() {
+                let file = File::open(path).and_then(SnapshotFile::new);
+                file.map_err(|error| unreadable(path, &error))?.read_at(position, here)?;
+            }
+            (position, piece) = (position.saturating_sub(*length), rest);
+        }
+        // This fails if the parts were too short.
+        Vec::new().read_at(0, piece)
+    }
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> Error {
+    let name = path.display();
     Error::new(ErrorKind::Worker, format!("an executor cannot read `{name}`: {error}"))
 }
 
 impl ResourceSource for SessionFiles {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
+    fn fetch(&self, resource: Resource) -> Result<Arc<dyn Snapshot>, Error> {
         let Resource::Handle(key) = resource else {
             return Err(Error::new(ErrorKind::Worker, "only a task has a UDF"));
         };
@@ -143,9 +173,9 @@ impl TaskFiles {
 }
 
 impl ResourceSource for TaskFiles {
-    fn fetch(&self, resource: Resource) -> Result<Arc<Vec<u8>>, Error> {
+    fn fetch(&self, resource: Resource) -> Result<Arc<dyn Snapshot>, Error> {
         let Resource::Handle(key) = resource else {
-            return Ok(Arc::clone(&lock(&self.udf)));
+            return Ok(Arc::<Vec<u8>>::clone(&lock(&self.udf)));
         };
         self.fetches.fetch_add(u64::from(!key.is_worker_state()), Ordering::Relaxed);
         self.session.load(key, self.context.load(Ordering::Relaxed))

@@ -10,6 +10,7 @@ use spark_connect::{DataType, SparkSession, col};
 
 use super::types::struct_of;
 use crate::error::{Error, ErrorKind};
+use crate::wire::Snapshot;
 
 pub(super) const JAR: &[u8] = include_bytes!("java/torrents.jar");
 
@@ -46,11 +47,11 @@ pub(super) fn refused(cause: Error) -> Error {
         )
 }
 
-/// Makes `bytes` the torrent of this name.
-pub(super) fn send(spark: &SparkSession, name: &str, bytes: &[u8]) -> Result<(), Error> {
+/// Makes `snapshot` the torrent of this name.
+pub(super) fn send(spark: &SparkSession, name: &str, snapshot: &dyn Snapshot) -> Result<(), Error> {
     log::debug!("sending {name} to Spark, as a torrent");
-    let add = |(index, chunk): (_, &[u8])| request(spark, "add", name, index, chunk.to_vec());
-    (0..).zip(bytes.chunks(CHUNK)).try_for_each(add).map_err(|cause| {
+    let add = |(index, chunk): (_, Result<_, _>)| request(spark, "add", name, index, chunk?);
+    (0..).zip(snapshot.pieces(CHUNK)).try_for_each(add).map_err(|cause| {
         Error::new(ErrorKind::Spark, format!("`SparkOptions::peer_to_peer` cannot send `{name}`"))
             .with_cause(cause)
             .with_help("check that the session is open and the server's disk has room")
@@ -84,7 +85,7 @@ fn request(
     index: i64,
     chunk: Vec<u8>,
 ) -> Result<(), Error> {
-    let text = || DataType::String { collation: String::new() };
+    let text = || DataType::String { collation: "UTF8_BINARY".to_owned() };
     let columns = [
         ("verb", text()),
         ("subject", text()),
