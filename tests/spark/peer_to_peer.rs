@@ -32,12 +32,16 @@ fn checksum(pages: &[String]) -> u32 {
     hasher.finalize()
 }
 
-/// The files of large broadcasts, anywhere on the cluster.
+/// The files of large broadcasts on the cluster, but for the uploads of other tests.
 fn files() -> Vec<PathBuf> {
     let entries = walkdir::WalkDir::new(std::env::var("SPARK_HOME").unwrap()).into_iter().flatten();
     let large = entries.filter(|entry| entry.metadata().is_ok_and(|it| it.len() > 1 << 20));
     let named = large.filter(|entry| entry.file_name().to_string_lossy().contains("-broadcast-"));
-    named.map(walkdir::DirEntry::into_path).collect()
+    let has_the_jar = |file: &PathBuf| {
+        let mut beside = file.with_file_name("").read_dir().into_iter().flatten().flatten();
+        beside.any(|entry| entry.file_name().to_string_lossy().starts_with("udf_runtime_"))
+    };
+    named.map(walkdir::DirEntry::into_path).filter(has_the_jar).collect()
 }
 
 fn executors_with_pieces() -> usize {
@@ -56,7 +60,10 @@ fn a_server_that_refuses_gives_an_error_that_names_the_option() {
     let options = SparkOptions::default().peer_to_peer(true);
     let error = Context::spark_with(&session, options).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Spark);
-    assert_mentions(&error, &["`SparkOptions::peer_to_peer`", "ConvertToLocalRelation", "turn that option off"]);
+    assert_mentions(
+        &error,
+        &["`SparkOptions::peer_to_peer`", "ConvertToLocalRelation", "turn that option off"],
+    );
     session.stop().unwrap();
 }
 

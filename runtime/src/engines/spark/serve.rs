@@ -28,7 +28,9 @@ use crate::limits::Limits;
 use crate::shared::THREAD_RESOLVER;
 use crate::sys::{WorkerPipes, build_id, lock};
 use crate::udf::Batch;
-use crate::worker::{Eviction, TaskRunner, TaskSpec, WorkerCache, locate_panics, panicked, watch_lifeline};
+use crate::worker::{
+    Eviction, TaskRunner, TaskSpec, WorkerCache, locate_panics, panicked, watch_lifeline,
+};
 
 const HELLO: u8 = 0xA0;
 const RESULTS: u8 = 0xA1;

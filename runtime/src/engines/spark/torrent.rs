@@ -6,7 +6,7 @@
 
 use spark_connect::functions::{call_function, expr};
 use spark_connect::row::{Row, Value};
-use spark_connect::{DataType, SparkSession, col};
+use spark_connect::{DataFrame, DataType, SparkSession, col};
 
 use super::types::struct_of;
 use crate::error::{Error, ErrorKind};
@@ -36,7 +36,7 @@ pub(super) fn install(spark: &SparkSession) -> Result<(), Error> {
         add_to_class_path(spark)?;
         register()?;
     }
-    request(spark, "open", spark.session_id(), 0, Vec::new())
+    request(spark, "open", spark.session_id(), 0)
 }
 
 pub(super) fn refused(cause: Error) -> Error {
@@ -50,8 +50,14 @@ pub(super) fn refused(cause: Error) -> Error {
 /// Makes `snapshot` the torrent of this name.
 pub(super) fn send(spark: &SparkSession, name: &str, snapshot: &dyn Snapshot) -> Result<(), Error> {
     log::debug!("sending {name} to Spark, as a torrent");
-    let add = |(index, chunk): (_, Result<_, _>)| request(spark, "add", name, index, chunk?);
-    (0..).zip(snapshot.pieces(CHUNK)).try_for_each(add).map_err(|cause| {
+    // The server would keep each query, and so the whole value, for minutes: the client never
+    // releases one. A question about a plan is not kept, and this one has it optimized.
+    let add = |(index, chunk): (_, Result<_, _>)| {
+        Ok(call(spark, "add", name, index, chunk?)?.input_files().map(drop)?)
+    };
+    let count = snapshot.size().div_ceil(CHUNK) as i64;
+    let sent: Result<(), Error> = (0..).zip(snapshot.pieces(CHUNK)).try_for_each(add);
+    sent.and_then(|()| request(spark, "expect", name, count)).map_err(|cause| {
         Error::new(ErrorKind::Spark, format!("`SparkOptions::peer_to_peer` cannot send `{name}`"))
             .with_cause(cause)
             .with_help("check that the session is open and the server's disk has room")
@@ -60,12 +66,12 @@ pub(super) fn send(spark: &SparkSession, name: &str, snapshot: &dyn Snapshot) ->
 
 /// Frees the executors' blocks and files. They fetch them again if a task needs them.
 pub(super) fn unpersist(spark: &SparkSession, name: &str) -> Result<(), Error> {
-    request(spark, "unpersist", name, 0, Vec::new())
+    request(spark, "unpersist", name, 0)
 }
 
 /// Frees the server's blocks too.
 pub(super) fn destroy(spark: &SparkSession, name: &str) -> Result<(), Error> {
-    request(spark, "destroy", name, 0, Vec::new())
+    request(spark, "destroy", name, 0)
 }
 
 /// The client uploads everything as a plain file. So this asks where the server has put it.
@@ -77,14 +83,18 @@ fn add_to_class_path(spark: &SparkSession) -> Result<(), Error> {
     Ok(())
 }
 
-/// Calls `Torrents.call`. Spark evaluates a projection of literal rows on the server.
-fn request(
+fn request(spark: &SparkSession, verb: &str, subject: &str, index: i64) -> Result<(), Error> {
+    Ok(call(spark, verb, subject, index, Vec::new())?.collect().map(drop)?)
+}
+
+/// A call of `Torrents.call`. Spark's optimizer evaluates a projection of literal rows.
+fn call(
     spark: &SparkSession,
     verb: &str,
     subject: &str,
     index: i64,
     chunk: Vec<u8>,
-) -> Result<(), Error> {
+) -> Result<DataFrame, Error> {
     let text = || DataType::String { collation: "UTF8_BINARY".to_owned() };
     let columns = [
         ("verb", text()),
@@ -97,6 +107,5 @@ fn request(
     let values = vec![verb, subject, Value::Long(index), Value::Binary(chunk)];
     let row = Row::new(names.map(str::to_owned).to_vec(), values);
     let call = call_function(PACKAGE, names.map(col));
-    spark.create_dataframe(vec![row], struct_of(columns))?.select([call]).collect()?;
-    Ok(())
+    Ok(spark.create_dataframe(vec![row], struct_of(columns))?.select([call]))
 }

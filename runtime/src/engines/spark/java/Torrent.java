@@ -26,14 +26,18 @@ final class Torrent implements Serializable {
 
   /** A chunk comes twice if the driver starts again after a failure. */
   synchronized void add(SparkContext context, long index, byte[] bytes) {
-    if (index > chunks.size()) {
-      throw new IllegalStateException(name + " lacks the chunks before number " + index);
-    }
+    expect(index);
     if (index == chunks.size()) {
       // Unlike `broadcast`, this keeps only the pieces, which Spark may move to disk.
       Broadcast<byte[]> chunk = context.broadcastInternal(bytes, true, ClassTag.apply(byte[].class));
       chunkBytes = Math.max(chunkBytes, bytes.length);
       chunks = Stream.concat(chunks.stream(), Stream.of(chunk)).toList();
+    }
+  }
+
+  void expect(long count) {
+    if (count > chunks.size()) {
+      throw new IllegalStateException(name + " lacks the chunks before number " + count);
     }
   }
 
@@ -44,6 +48,6 @@ final class Torrent implements Serializable {
   synchronized void destroy() {
     List<Broadcast<byte[]>> destroyed = chunks;
     chunks = List.of();
-    destroyed.forEach(Broadcast::destroy);
+    destroyed.forEach(chunk -> chunk.destroy(true));
   }
 }

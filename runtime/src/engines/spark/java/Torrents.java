@@ -1,6 +1,7 @@
 package udf_runtime;
 
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.SparkContext;
 import org.apache.spark.scheduler.SparkListener;
@@ -48,6 +49,7 @@ public final class Torrents implements UDF4<String, String, Long, byte[], Boolea
     switch (verb) {
       case "open" -> context.addSparkListener(new DestroyAtClose(subject));
       case "add" -> torrents.computeIfAbsent(subject, Torrent::new).add(context, index, chunk);
+      case "expect" -> torrents.getOrDefault(subject, new Torrent(subject)).expect(index);
       case "unpersist" -> torrents.getOrDefault(subject, new Torrent(subject)).unpersist();
       case "destroy" -> destroy(subject);
       default -> throw new IllegalArgumentException(verb);
@@ -75,7 +77,8 @@ public final class Torrents implements UDF4<String, String, Long, byte[], Boolea
       if (event instanceof SparkListenerConnectSessionClosed closed
           && closed.sessionId().equals(sessionId)) {
         context.removeSparkListener(this);
-        torrents.keySet().forEach(Torrents.this::destroy);
+        // It waits for the executors, which the thread of Spark's events must not.
+        CompletableFuture.runAsync(() -> torrents.keySet().forEach(Torrents.this::destroy));
       }
     }
   }
