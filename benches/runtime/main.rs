@@ -4,6 +4,7 @@
 
 mod bytes;
 mod compile;
+mod copies;
 mod handles;
 mod jobs;
 mod measure;
@@ -22,6 +23,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("aggregate", jobs::aggregate),
     ("broadcast", jobs::broadcast),
     ("memory", memory::report),
+    ("copies", copies::report),
     ("compile", compile::report),
 ];
 
@@ -32,6 +34,7 @@ fn main() {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["--peer", role] => pipes::serve(role),
         ["--load", work, size] => memory::load(work, size.parse().unwrap()),
+        ["--copies", shape, size] => copies::load(shape, size.parse().unwrap()),
         ref chosen => {
             for (name, section) in
                 SECTIONS.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))
