@@ -5,18 +5,21 @@
 #   examples/spark.sh cargo test --features spark --test spark
 #   examples/spark.sh --install            only installs Spark
 #
-# Before the command, `--executors 2`, `--cores 1` and `--server-memory 2g` change the cluster.
+# Before the command, `--executors 2`, `--cores 1`, `--server-memory 2g` and
+# `--server-host localhost` change the cluster. Executors prefer blocks from their own host, which
+# is named 127.0.0.1, so to them the server is on another machine.
 # SPARK_VERSION picks another release of Spark than 4.3.0.
 # The command finds the server in SPARK_REMOTE, and Spark in SPARK_HOME and PYSPARK_PYTHON.
 set -euo pipefail
 
 cd "$(dirname "$0")/.."
-executors=2 cores=1 server_memory=2g
+executors=2 cores=1 server_memory=2g server_host=localhost
 while :; do
     case ${1:-} in
     --executors) executors=${2:?--executors needs a number} ;;
     --cores) cores=${2:?--cores needs a number} ;;
     --server-memory) server_memory=${2:?--server-memory needs a size} ;;
+    --server-host) server_host=${2:?--server-host needs a name} ;;
     *) break ;;
     esac
     shift 2
@@ -100,6 +103,8 @@ set -m
         --master "local-cluster[$executors,$cores,1536]" \
         --driver-memory "$server_memory" \
         --driver-java-options "-Djava.io.tmpdir=\"$scratch\"" \
+        --conf spark.driver.host="$server_host" \
+        --conf spark.driver.bindAddress=127.0.0.1 \
         --conf spark.executor.memory=1536m \
         --conf spark.connect.grpc.binding.address=127.0.0.1 \
         --conf spark.connect.grpc.binding.port="$port" \

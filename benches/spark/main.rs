@@ -3,8 +3,9 @@
 //!     examples/spark.sh cargo bench --features spark --bench spark
 //!
 //! Arguments after `--` select the jobs and the peers to run, as in `-- lookup java`. With
-//! `small`, the jobs have a fifth of their rows.
+//! `small`, the jobs have a fifth of their rows. `memory` and `traffic` run [`copies`] instead.
 
+mod copies;
 mod peers;
 
 use std::borrow::Borrow;
@@ -20,7 +21,7 @@ use compact_str::CompactString;
 use peers::Peers;
 use support::Rng;
 use udf_runtime::spark_connect::SparkSession;
-use udf_runtime::{Context, udf};
+use udf_runtime::{Context, SparkOptions, udf};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
@@ -41,18 +42,27 @@ const JOBS: [Job; 2] = [
 ];
 
 /// The first two only add up lengths: in Spark itself, and in a Rust UDF. `compact` is the Rust
-/// look-up with a [`CompactTable`].
-const CONTENDERS: [&str; 7] =
-    ["builtin", "transport", "rust", "compact", "java", "arrow", "python"];
+/// look-up with a [`CompactTable`], and `shared` the plain one on a shared worker.
+const CONTENDERS: [&str; 8] =
+    ["builtin", "transport", "rust", "shared", "compact", "java", "arrow", "python"];
 
 /// A short key lies in its entry, so a search waits for memory once and not twice.
 type CompactTable = foldhash::HashMap<CompactString, i64>;
 
-#[udf]
 fn main() -> Outcome<()> {
     udf_runtime::init();
     let remote = env::var("SPARK_REMOTE").map_err(|_| "run this through `examples/spark.sh`")?;
     let session = SparkSession::builder().remote(&remote).get_or_create()?;
+    match &env::args().collect::<Vec<_>>().iter().map(String::as_str).collect::<Vec<_>>()[1..] {
+        ["memory", ..] => copies::memory(),
+        ["--load", megabytes, options] => copies::load(&session, megabytes.parse()?, options),
+        ["traffic", ..] => copies::traffic(&session),
+        _ => time_jobs(session),
+    }
+}
+
+#[udf]
+fn time_jobs(session: SparkSession) -> Outcome<()> {
     let ctx = Context::spark(&session)?;
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("spark-bench");
     fs::create_dir_all(&folder)?;
@@ -61,6 +71,8 @@ fn main() -> Outcome<()> {
     let lines: Vec<_> = table.iter().map(|(word, score)| format!("{word} {score}\n")).collect();
     fs::write(folder.join("scores.txt"), lines.concat())?;
     let compact: CompactTable = table.iter().map(|(word, score)| (word.into(), *score)).collect();
+    let sharing = Context::spark_with(&session, SparkOptions::default().shared_worker(true))?;
+    let shared = sharing.broadcast(table.clone())?;
     let (scores, compact) = (ctx.broadcast(table)?, ctx.broadcast(compact)?);
 
     #[udf]
@@ -68,6 +80,9 @@ fn main() -> Outcome<()> {
     #[udf]
     let compact_lookup = |line: &str| score(compact.value(), line);
     ctx.register("compact_lookup", &compact_lookup)?;
+    #[udf]
+    let shared_lookup = |line: &str| score(shared.value(), line);
+    sharing.register("shared_lookup", &shared_lookup)?;
     #[udf]
     let distance = |a: &str, b: &str| edit_distance(a, b);
     ctx.register("rust_lookup", &lookup)?;
@@ -94,7 +109,7 @@ fn main() -> Outcome<()> {
         compare(job, |contender, warms_up| {
             let view = if warms_up { "warm_up" } else { "input" };
             let query = format!("SELECT sum({}) FROM {view}", call(job, contender));
-            if !matches!(contender, "builtin" | "transport" | "rust" | "compact") {
+            if !matches!(contender, "builtin" | "transport" | "rust" | "shared" | "compact") {
                 return peers.total(&query);
             }
             let rows = session.sql(&query)?.collect()?;
@@ -176,7 +191,8 @@ fn call(job: &Job, contender: &str) -> String {
 fn compare(job: &Job, mut total: impl FnMut(&str, bool) -> Outcome<i64>) -> Outcome<()> {
     let contenders = CONTENDERS.into_iter();
     let contenders = contenders.filter(|name| *name == "rust" || is_selected(name, &CONTENDERS));
-    let contenders = contenders.filter(|name| *name != "compact" || job.name == "lookup");
+    let contenders =
+        contenders.filter(|name| !matches!(*name, "shared" | "compact") || job.name == "lookup");
     let mut results: Vec<_> = contenders.map(|name| (name, Vec::new(), 0)).collect();
     let mut first_results = [None; 2];
     for round in 0..=ROUNDS {

@@ -29,7 +29,7 @@ impl Log {
             if let Some((_, piece)) = line.split_once("Removing block ") {
                 pieces.remove(piece);
             } else if let Some((piece, size)) = stored(line) {
-                pieces.extend(size.contains(" MiB, free").then(|| piece.to_owned()));
+                pieces.extend(is_large(size).then(|| piece.to_owned()));
             }
         }
         pieces
@@ -46,6 +46,15 @@ impl Log {
 
     fn read(path: PathBuf) -> Log {
         Log(String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned())
+    }
+}
+
+/// Spark writes a size in KiB up to 2 MiB.
+fn is_large(size: &str) -> bool {
+    match size.split(' ').collect::<Vec<_>>()[..] {
+        [_, _, _, _, "MiB,", ..] => true,
+        [_, _, _, number, "KiB,", ..] => number.parse::<f64>().unwrap() > 500.0,
+        _ => false,
     }
 }
 

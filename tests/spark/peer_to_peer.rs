@@ -54,6 +54,8 @@ fn wait_until_the_server_is_empty() {
 
 #[test]
 fn a_server_that_refuses_gives_an_error_that_names_the_option() {
+    // The refusal is another if the server does not have the classes yet.
+    start().0.stop().unwrap();
     let session = new_session();
     let rule = "org.apache.spark.sql.catalyst.optimizer.ConvertToLocalRelation";
     session.conf().set("spark.sql.optimizer.excludedRules", rule).unwrap();
