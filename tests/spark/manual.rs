@@ -55,6 +55,17 @@ fn the_manuals_aggregate_runs() -> Result<(), udf_runtime::Error> {
     Ok(())
 }
 
+#[test]
+fn the_manuals_options_are_accepted() -> Result<(), udf_runtime::Error> {
+    use udf_runtime::SparkOptions;
+
+    let session = crate::new_session();
+    let options = SparkOptions::default().shared_worker(true).peer_to_peer(true);
+    let ctx = Context::spark_with(&session, options)?;
+    ctx.close()?;
+    Ok(session.stop()?)
+}
+
 fn with_another_build() -> Result<Context, udf_runtime::Error> {
     let session = crate::new_session();
     use udf_runtime::SparkOptions;

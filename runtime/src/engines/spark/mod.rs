@@ -7,6 +7,9 @@
 //! To Spark, each UDF is a Python UDF over an iterator of Arrow batches. That Python is `shim.py`,
 //! which starts the program as a worker and passes the batches on. The shim, the program and the
 //! broadcasts travel as the session's files, which each executor fetches before its next task.
+//!
+//! `shared_worker` puts a socket in place of the pipes, and `torrent` is another way for a
+//! broadcast's file to reach an executor.
 
 mod cluster;
 mod engine;

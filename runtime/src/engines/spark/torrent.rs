@@ -20,8 +20,9 @@ const PACKAGE: &str = include_str!("java/package.txt").trim_ascii();
 /// A smaller broadcast is not worth the requests.
 pub(super) const SMALLEST: usize = 1 << 20;
 
-/// With what Spark adds to it, a chunk fills two pieces of the default size.
-const CHUNK: usize = (8 << 20) - (64 << 10);
+/// With what Spark adds to it, a chunk fills one piece of the default size. The client holds
+/// several copies of a chunk while it sends it.
+const CHUNK: usize = (4 << 20) - (64 << 10);
 
 pub(super) fn jar_name() -> String {
     format!("{PACKAGE}.jar")
