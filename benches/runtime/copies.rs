@@ -3,6 +3,7 @@
 //! Memory is read from `/proc`, so this section needs Linux.
 
 use std::collections::{HashMap, HashSet};
+use std::fmt::Write;
 use std::process::Command;
 use std::time::Duration;
 use std::{env, thread};
@@ -40,7 +41,12 @@ pub fn report() {
 
 /// Runs in a process of its own. The value has about `size` bytes in memory.
 pub fn load(shape: &str, size: usize) {
-    let text = |index: usize| format!("{index:0>100}").as_str().to_owned();
+    let text = |index: usize| {
+        // `format!` would leave spare capacity, which a worker's copy does not have.
+        let mut text = String::with_capacity(100);
+        write!(text, "{index:0>100}").unwrap();
+        text
+    };
     match shape {
         "Vec<f64>" => measure(|| (0..size / 8).map(|it| it as f64).collect::<Vec<_>>()),
         "Vec<String>" => measure(|| (0..size / 136).map(text).collect::<Vec<_>>()),

@@ -55,6 +55,9 @@ impl WorkerProcess {
     pub(super) fn start(launch: &Launch, threads: usize) -> Result<(Self, Vec<Connection>), Error> {
         let (process, mut connections) = Self::spawn(launch, threads).map_err(|error| {
             Error::new(ErrorKind::Worker, format!("a worker process did not start: {error}"))
+                .with_help(
+                    "if a limit on files or processes is reached, raise it or use fewer threads",
+                )
         })?;
         let (hello, was_late) = process.kill_after(START_TIME, || connections[0].receive());
         match hello {
