@@ -79,9 +79,14 @@ impl WorkerCache {
         catch_drops(thread_values::drop_released)
     }
 
+    /// Drops this thread's values of every `PerThread`, and leaves what other threads use.
+    pub(crate) fn close_thread() -> Result<(), Error> {
+        catch_drops(thread_values::drop_all)
+    }
+
     /// The last call of each thread that runs tasks.
     pub(crate) fn close(&self) -> Result<(), Error> {
-        catch_drops(thread_values::drop_all).and(self.evict(Eviction::Everything))
+        WorkerCache::close_thread().and(self.evict(Eviction::Everything))
     }
 }
 

@@ -91,7 +91,7 @@ impl SparkEngine {
         } else {
             TaskKind::Column { output, names }
         };
-        job.handles.keys().try_for_each(|key| session.upload_handle(job, key))?;
+        job.handles.keys().try_for_each(|key| self.cluster.send_handle(job, key))?;
         let description = TaskDescription::new(job, session.upload_udf(job)?, kind);
         let name = job.site.name.unwrap_or("udf");
         let function = self.cluster.function(name, &description, arguments, data_type, None)?;
@@ -242,11 +242,13 @@ fn run_query(
     deadline: Option<Instant>,
 ) -> Result<Replies, Error> {
     let (session, job) = (&cluster.session, &tasks[0].job);
-    let description = TaskDescription::new(
+    let mut description = TaskDescription::new(
         job,
         session.upload_udf(job)?,
         TaskKind::Map { result_limit: job.row_limit },
     );
+    description.handles.extend(tasks.iter().flat_map(|task| &task.handles));
+    description.handles.iter().try_for_each(|key| cluster.send_handle(job, *key))?;
     let columns =
         [("first_row", DataType::Long), ("rows", DataType::Binary), ("file", DataType::Binary)];
     let names = columns.each_ref().map(|(name, _)| (*name).to_owned());
@@ -268,8 +270,7 @@ fn run_query(
 }
 
 fn values_of(session: &Session, task: &Task) -> Result<Vec<Value>, Error> {
-    let Task { job, spec: TaskSpec { first_row, .. }, rows, handles, .. } = task;
-    handles.iter().try_for_each(|key| session.upload_handle(job, *key))?;
+    let Task { job, spec: TaskSpec { first_row, .. }, rows, .. } = task;
     job.count_sent(rows.len());
     let index = Value::Long(*first_row as i64);
     if rows.len() <= LARGEST_QUERY {

@@ -7,6 +7,9 @@
 //! To Spark, each UDF is a Python UDF over an iterator of Arrow batches. That Python is `shim.py`,
 //! which starts the program as a worker and passes the batches on. The shim, the program and the
 //! broadcasts travel as the session's files, which each executor fetches before its next task.
+//!
+//! `shared_worker` puts a socket in place of the pipes, and `torrent` is another way for a
+//! broadcast's file to reach an executor.
 
 mod cluster;
 mod engine;
@@ -16,7 +19,12 @@ mod pickle;
 mod protocol;
 mod serve;
 mod session;
+mod session_files;
+#[cfg(unix)]
+mod shared_worker;
 mod sources;
+mod staging;
+mod torrent;
 mod types;
 
 use std::path::PathBuf;
@@ -26,8 +34,11 @@ use serde::de::DeserializeOwned;
 use spark_connect::{Column, SparkSession};
 
 pub(crate) use serve::serve;
+#[cfg(unix)]
+pub(crate) use shared_worker::serve_shared;
 
 use self::engine::SparkEngine;
+use self::session::Sharing;
 use crate::arrow::ColumnType;
 use crate::driver::{Context, OutputType};
 use crate::error::Error;
@@ -53,6 +64,7 @@ use crate::udf::{Aggregate, AnyUdf, Udf};
 pub struct SparkOptions {
     limits: Limits,
     program: Option<PathBuf>,
+    sharing: Sharing,
 }
 
 impl SparkOptions {
@@ -69,6 +81,23 @@ impl SparkOptions {
     /// it. It warns if it cannot tell.
     pub fn program(self, path: impl Into<PathBuf>) -> SparkOptions {
         SparkOptions { program: Some(path.into()), ..self }
+    }
+
+    /// Runs all of the session's tasks on an executor as threads of one process, which holds each
+    /// broadcast and `PerWorker` value once. By default, each UDF call of each task has a process.
+    ///
+    /// The tasks then share the program's statics too.
+    pub fn shared_worker(self, is_on: bool) -> SparkOptions {
+        SparkOptions { sharing: Sharing { shared_worker: is_on, ..self.sharing }, ..self }
+    }
+
+    /// Has the executors pass each broadcast of 1 MiB or more to each other, by Spark's own
+    /// `TorrentBroadcast`. By default, the server sends every broadcast to every executor.
+    ///
+    /// An executor then fetches a value only when a task needs it, and `unpersist` and `destroy`
+    /// free its disk space too. The server must allow `reflect`, `ADD JAR` and Java UDFs.
+    pub fn peer_to_peer(self, is_on: bool) -> SparkOptions {
+        SparkOptions { sharing: Sharing { peer_to_peer: is_on, ..self.sharing }, ..self }
     }
 }
 
@@ -105,13 +134,15 @@ impl Context {
         Context::spark_with(session, SparkOptions::default())
     }
 
-    /// [`Context::spark`], with other size limits or another build for the executors.
+    /// [`Context::spark`], with other [`SparkOptions`].
     ///
     /// # Errors
     ///
-    /// As [`Context::spark`], and if that build cannot be read or is stale.
+    /// As [`Context::spark`], if the executors' build cannot be read or is stale, and if the
+    /// server refuses [`SparkOptions::peer_to_peer`].
     pub fn spark_with(session: &SparkSession, options: SparkOptions) -> Result<Context, Error> {
-        let cluster = cluster::Cluster::connect(session, options.program.as_deref())?;
+        let cluster =
+            cluster::Cluster::connect(session, options.program.as_deref(), options.sharing)?;
         Ok(SparkEngine::start(cluster, options.limits))
     }
 

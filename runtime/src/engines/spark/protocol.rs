@@ -1,5 +1,6 @@
 //! What the driver tells a worker through Spark, and what it hears back. The shim reads none of it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,9 @@ pub(super) struct TaskDescription {
     /// of these, but must fail like any other once one is destroyed.
     pub(super) read_by_builders: Vec<HandleKey>,
     pub(super) kind: TaskKind,
+    /// Those in the UDF and in the rows. A worker finds them for itself.
+    #[serde(skip)]
+    pub(super) handles: BTreeSet<HandleKey>,
 }
 
 /// Bytes travel in the query's plan if they are few, and as a file of the session otherwise.
@@ -69,14 +73,23 @@ impl TaskDescription {
         let builders = job.handles.iter().filter(|state| state.key.is_worker_state());
         let read_by_builders = builders.flat_map(|state| state.nested.keys()).collect();
         let (build, site) = (build_id::on_the_wire(), job.site.to_string());
-        TaskDescription { build, site, udf, context: job.context, read_by_builders, kind }
+        let handles = job.handles.keys().collect();
+        TaskDescription { build, site, udf, context: job.context, read_by_builders, kind, handles }
     }
 
     /// A task that runs no UDF.
     pub(super) fn without_udf(name: &str, kind: TaskKind) -> TaskDescription {
         let (site, udf) = (name.to_owned(), UdfLocation::Inline(Vec::new()));
         let (build, read_by_builders) = (build_id::on_the_wire(), Vec::new());
-        TaskDescription { build, site, udf, context: 0, read_by_builders, kind }
+        TaskDescription {
+            build,
+            site,
+            udf,
+            context: 0,
+            read_by_builders,
+            kind,
+            handles: BTreeSet::new(),
+        }
     }
 }
 

@@ -7,15 +7,24 @@ use std::{fs, io};
 
 use spark_connect::SparkSession;
 
-use super::files;
 use super::protocol::{self, UdfLocation};
+use super::staging::Staging;
+use super::{files, torrent};
 use crate::driver::{Engine, JobSpec};
 use crate::error::{Error, ErrorKind};
+use crate::limits::ByteSize;
 use crate::shared::{HandleKey, HandleKind, HandleSet, HandleState};
-use crate::sys::lock;
+use crate::sys::{lock, warn};
+use crate::wire::Snapshot;
 
 /// Larger captures become a file, since Spark sends a plan's bytes to Python for every task.
 const LARGEST_INLINE_UDF: usize = 1 << 20;
+
+/// The client reads a whole file into memory before it uploads it.
+const PART: usize = 8 << 20;
+
+/// A broadcast of this size gets a hint, once in a session.
+const WORTH_SHARING: usize = 32 << 20;
 
 static SESSIONS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
 
@@ -25,9 +34,23 @@ pub(super) struct Session {
     pub(super) python: Mutex<Option<String>>,
     /// Whether each step that is taken once a session is done, by its name.
     steps: Mutex<BTreeMap<String, Arc<Mutex<bool>>>>,
-    /// The broadcasts that the cluster may have, and how often each was unpersisted since.
-    broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<u64>>>>,
+    /// The broadcasts that the cluster may have.
+    broadcasts: Mutex<BTreeMap<HandleKey, Arc<Mutex<SentBroadcast>>>>,
     pinned: Mutex<BTreeMap<HandleKey, PinnedBroadcast>>,
+}
+
+/// The options that spare copies of a broadcast.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Sharing {
+    pub(super) shared_worker: bool,
+    pub(super) peer_to_peer: bool,
+}
+
+#[derive(Default)]
+struct SentBroadcast {
+    is_torrent: bool,
+    /// How often it was unpersisted since.
+    rounds: u64,
 }
 
 /// A broadcast that a lazy plan may read, and the engine through which `destroy` reaches that plan.
@@ -81,7 +104,7 @@ impl Session {
         Ok(())
     }
 
-    /// Uploads the file that `write` makes. The client takes only paths, and names files by them.
+    /// Uploads the file that `write` makes.
     pub(super) fn upload_with(
         &self,
         name: &str,
@@ -91,7 +114,7 @@ impl Session {
             Error::new(ErrorKind::Spark, format!("`{name}` cannot be staged for upload: {error}"))
                 .with_help("set `TMPDIR` to a folder that has room, and whose path is UTF-8")
         };
-        let folder = tempfile::tempdir().map_err(unwritten)?;
+        let folder = Staging::new().map_err(unwritten)?;
         let path = folder.path().join(name);
         write(&path).map_err(unwritten)?;
         let path = path.to_str().ok_or_else(|| unwritten(io::ErrorKind::InvalidFilename.into()))?;
@@ -118,7 +141,13 @@ impl Session {
         Ok(UdfLocation::File(name))
     }
 
-    pub(super) fn upload_handle(&self, job: &JobSpec, key: HandleKey) -> Result<(), Error> {
+    /// Puts a broadcast or a builder within the executors' reach, unless it is already.
+    pub(super) fn send_handle(
+        &self,
+        job: &JobSpec,
+        key: HandleKey,
+        sharing: Sharing,
+    ) -> Result<(), Error> {
         if key.kind == HandleKind::Accumulator {
             return Ok(());
         }
@@ -128,14 +157,40 @@ impl Session {
         }
         let name = files::broadcast(key);
         self.once(&name, || {
-            // Noted first, so that a concurrent `destroy` either sees it or denies the snapshot.
-            lock(&self.broadcasts).entry(key).or_default();
+            // Noted first, so that a concurrent `destroy` either waits or denies the snapshot.
+            let sent = Arc::clone(lock(&self.broadcasts).entry(key).or_default());
+            let mut sent = lock(&sent);
             let snapshot = job.snapshot(key)?;
-            self.upload(&name, &snapshot.whole()?).map(|()| job.count_sent(snapshot.size()))
+            sent.is_torrent = sharing.peer_to_peer && snapshot.size() >= torrent::SMALLEST;
+            if sent.is_torrent {
+                torrent::send(&self.spark, &name, &*snapshot)?;
+            } else {
+                self.upload_parts(key, &*snapshot)?;
+            }
+            job.count_sent(snapshot.size());
+            if !sharing.shared_worker && snapshot.size() >= WORTH_SHARING {
+                self.once("hint", || {
+                    warn(format_args!(
+                        "{key} takes {}, and each UDF call of each running task has its own \
+                         copy; `SparkOptions::shared_worker` keeps one on each executor",
+                        ByteSize(snapshot.size())
+                    ));
+                    Ok(())
+                })?;
+            }
+            Ok(())
         })
     }
 
-    /// Uploads the marker on which workers drop their copies of a broadcast.
+    /// The first part goes last, so a worker that has it has them all.
+    fn upload_parts(&self, key: HandleKey, snapshot: &dyn Snapshot) -> Result<(), Error> {
+        (0..snapshot.size().div_ceil(PART).max(1)).rev().try_for_each(|index| {
+            let bytes = snapshot.read(index * PART, PART.min(snapshot.size() - index * PART))?;
+            self.upload_with(&files::part(key, index), move |path| fs::write(path, bytes))
+        })
+    }
+
+    /// Uploads the marker on which workers drop their copies of a broadcast, and frees its torrent.
     pub(super) fn evict_handle(&self, key: HandleKey) -> Result<(), Error> {
         let found = HandleState::find(key);
         if found.is_err() {
@@ -143,19 +198,31 @@ impl Session {
             let unpinned = lock(&self.pinned).remove(&key);
             drop(unpinned);
         }
-        let rounds = lock(&self.broadcasts).get(&key).cloned();
-        let Some(rounds) = rounds.filter(|_| !self.spark.is_stopped()) else {
+        let sent = lock(&self.broadcasts).get(&key).cloned();
+        let Some(sent) = sent.filter(|_| !self.spark.is_stopped()) else {
             return Ok(());
         };
-        match found {
+        let mut sent = lock(&sent);
+        let free = match &found {
             Ok(_alive) => {
-                let mut rounds = lock(&rounds);
-                self.upload(&files::unpersisted(key, *rounds), &[]).map(|()| *rounds += 1)
+                self.upload(&files::unpersisted(key, sent.rounds), &[])?;
+                sent.rounds += 1;
+                torrent::unpersist
             }
             Err(destroyed) => {
                 lock(&self.broadcasts).remove(&key);
-                self.upload(&files::destroyed(key), &protocol::encode(&destroyed)?)
+                self.upload(&files::destroyed(key), &protocol::encode(destroyed)?)?;
+                torrent::destroy
             }
-        }
+        };
+        if sent.is_torrent { free(&self.spark, &files::broadcast(key)) } else { Ok(()) }
+    }
+
+    /// Once a context has ended, only a lazy plan can use its broadcasts.
+    pub(super) fn destroy_unpinned_torrents(&self, context: u64) -> Result<(), Error> {
+        let mut unused = lock(&self.broadcasts).clone();
+        unused.retain(|key, _| key.context == context && !lock(&self.pinned).contains_key(key));
+        let mut torrents = unused.into_iter().filter(|(_, sent)| lock(sent).is_torrent);
+        torrents.try_for_each(|(key, _)| torrent::destroy(&self.spark, &files::broadcast(key)))
     }
 }
