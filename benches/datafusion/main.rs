@@ -17,7 +17,9 @@ use std::sync::Arc;
 
 use support::Rng;
 use tokio::runtime::Runtime;
-use udf_runtime::datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, StringArray, UInt32Array};
+use udf_runtime::datafusion::arrow::array::{
+    ArrayRef, AsArray, Int64Array, RecordBatch, StringArray, UInt32Array,
+};
 use udf_runtime::datafusion::arrow::compute::binary;
 use udf_runtime::datafusion::arrow::datatypes::{DataType, Int64Type};
 use udf_runtime::datafusion::common::ScalarValue;
@@ -76,18 +78,22 @@ fn main() -> Result<()> {
         Ok(Arc::new(sums))
     }));
 
-    for (name, columns, target) in [("lookup", "line", 1.15), ("distance", "a, b", 1.15), ("add", "a, b", 2.0)] {
+    for (name, columns, target) in
+        [("lookup", "line", 1.15), ("distance", "a, b", 1.15), ("add", "a, b", 2.0)]
+    {
         // Planning is not timed.
         let run = |side: &str, total: &mut ScalarValue| {
             let query = format!("SELECT sum({side}_{name}({columns})) FROM {name}");
-            let plan = runtime.block_on(async { session.sql(&query).await?.create_physical_plan().await });
+            let plan =
+                runtime.block_on(async { session.sql(&query).await?.create_physical_plan().await });
             time(|| {
                 let batches = runtime.block_on(collect(plan.unwrap(), session.task_ctx())).unwrap();
                 *total = ScalarValue::try_from_array(batches[0].column(0), 0).unwrap();
             })
         };
         let (mut ours, mut theirs) = (ScalarValue::Null, ScalarValue::Null);
-        let [udf, hand] = best_times([&mut || run("udf", &mut ours), &mut || run("hand", &mut theirs)]);
+        let [udf, hand] =
+            best_times([&mut || run("udf", &mut ours), &mut || run("hand", &mut theirs)]);
         assert_eq!(ours, theirs);
         let ratio = verdict(udf.as_secs_f64() / hand.as_secs_f64(), Some(target));
         println!("{name:<10} {udf:>9.2?}  hand-written {hand:>9.2?}  {ratio}");

@@ -5,13 +5,14 @@
 //! Arguments after `--` select the jobs and the peers to run, as in `-- lookup java`. With
 //! `small`, the jobs have a fifth of their rows. `memory` and `traffic` run [`copies`] instead.
 
+#[cfg(feature = "ballista")]
+mod ballista;
 mod copies;
 mod peers;
+mod workloads;
 
-use std::borrow::Borrow;
 use std::collections::HashMap;
 use std::error::Error;
-use std::hash::{BuildHasher, Hash};
 use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
@@ -22,29 +23,17 @@ use peers::Peers;
 use support::Rng;
 use udf_runtime::spark_connect::SparkSession;
 use udf_runtime::{Context, SparkOptions, udf};
+use workloads::{JOBS, Job, WORDS, edit_distance, score};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
-const WORDS: u64 = 100_000;
 const ROUNDS: usize = 3;
 
-struct Job {
-    name: &'static str,
-    rows: u64,
-    /// Each row has these columns, of this many words each.
-    columns: &'static [&'static str],
-    words: u64,
-}
-
-const JOBS: [Job; 2] = [
-    Job { name: "lookup", rows: 10_000_000, columns: &["line"], words: 4 },
-    Job { name: "distance", rows: 300_000, columns: &["a", "b"], words: 8 },
-];
-
 /// The first two only add up lengths: in Spark itself, and in a Rust UDF. `compact` is the Rust
-/// look-up with a [`CompactTable`], and `shared` the plain one on a shared worker.
-const CONTENDERS: [&str; 8] =
-    ["builtin", "transport", "rust", "shared", "compact", "java", "arrow", "python"];
+/// look-up with a [`CompactTable`], and `shared` the plain one on a shared worker. `ballista`
+/// runs the plain Rust UDFs on a cluster of the same size, and needs the feature of that name.
+const CONTENDERS: [&str; 9] =
+    ["builtin", "transport", "rust", "shared", "compact", "ballista", "java", "arrow", "python"];
 
 /// A short key lies in its entry, so a search waits for memory once and not twice.
 type CompactTable = foldhash::HashMap<CompactString, i64>;
@@ -67,7 +56,7 @@ fn time_jobs(session: SparkSession) -> Outcome<()> {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("spark-bench");
     fs::create_dir_all(&folder)?;
 
-    let table: HashMap<_, _> = (0..WORDS as i64).map(|n| (format!("w{n}"), n % 1000)).collect();
+    let table = workloads::scores();
     let lines: Vec<_> = table.iter().map(|(word, score)| format!("{word} {score}\n")).collect();
     fs::write(folder.join("scores.txt"), lines.concat())?;
     let compact: CompactTable = table.iter().map(|(word, score)| (word.into(), *score)).collect();
@@ -94,6 +83,8 @@ fn time_jobs(session: SparkSession) -> Outcome<()> {
     ctx.register("transport_lookup", &length)?;
     ctx.register("transport_distance", &lengths)?;
     let mut peers = Peers::start(&folder)?;
+    #[cfg(feature = "ballista")]
+    let ballista = ballista::Cluster::start()?;
 
     println!("Spark {}. Seconds: the median, then the range.\n", session.version()?);
     println!("| Job | UDF | Rounds | Seconds | Rust's time over this | Result |");
@@ -105,10 +96,16 @@ fn time_jobs(session: SparkSession) -> Outcome<()> {
             session.read().parquet(&path).create_or_replace_temp_view(view)?;
             let options = format!("USING parquet OPTIONS (path '{path}')");
             peers.total(&format!("CREATE OR REPLACE TEMP VIEW {view} {options}"))?;
+            #[cfg(feature = "ballista")]
+            ballista.add_table(view, &path)?;
         }
         compare(job, |contender, warms_up| {
             let view = if warms_up { "warm_up" } else { "input" };
             let query = format!("SELECT sum({}) FROM {view}", call(job, contender));
+            #[cfg(feature = "ballista")]
+            if contender == "ballista" {
+                return ballista.total(&query);
+            }
             if !matches!(contender, "builtin" | "transport" | "rust" | "shared" | "compact") {
                 return peers.total(&query);
             }
@@ -121,10 +118,6 @@ fn time_jobs(session: SparkSession) -> Outcome<()> {
         println!("\nThe look-up's body alone, on two threads with no Spark: {alone:.2}");
     }
     Ok(session.stop()?)
-}
-
-fn score(table: &HashMap<impl Borrow<str> + Hash + Eq, i64, impl BuildHasher>, line: &str) -> i64 {
-    line.split_ascii_whitespace().filter_map(|word| table.get(word)).sum()
 }
 
 /// The seconds that no runtime can save. Each thread has its own table, as each worker does.
@@ -140,22 +133,6 @@ fn look_up_without_spark(table: &HashMap<String, i64>) -> f64 {
         }
     });
     started.elapsed().as_secs_f64()
-}
-
-/// Levenshtein's distance between the characters, keeping one row of the matrix.
-fn edit_distance(a: &str, b: &str) -> u32 {
-    let b: Vec<char> = b.chars().collect();
-    let mut row: Vec<u32> = (1..=b.len() as u32).collect();
-    let mut left = b.len() as u32;
-    for (done, from) in (0..).zip(a.chars()) {
-        let mut diagonal = done;
-        left = done + 1;
-        for (cell, to) in row.iter_mut().zip(&b) {
-            left = (diagonal + u32::from(from != *to)).min(*cell + 1).min(left + 1);
-            diagonal = std::mem::replace(cell, left);
-        }
-    }
-    left
 }
 
 fn is_selected(name: &str, among: &[&str]) -> bool {
@@ -193,6 +170,7 @@ fn compare(job: &Job, mut total: impl FnMut(&str, bool) -> Outcome<i64>) -> Outc
     let contenders = contenders.filter(|name| *name == "rust" || is_selected(name, &CONTENDERS));
     let contenders =
         contenders.filter(|name| !matches!(*name, "shared" | "compact") || job.name == "lookup");
+    let contenders = contenders.filter(|name| *name != "ballista" || cfg!(feature = "ballista"));
     let mut results: Vec<_> = contenders.map(|name| (name, Vec::new(), 0)).collect();
     let mut first_results = [None; 2];
     for round in 0..=ROUNDS {
