@@ -41,6 +41,13 @@ fn every_rule_finds_its_faults_and_nothing_else() {
     let unwanted: Vec<_> = found.iter().filter(|it| !expected.contains(it)).collect();
     assert!(found == expected, "missed: {missed:#?}\nunwanted: {unwanted:#?}");
 
+    for route in [
+        "the UDF `add` reads the broadcast `table`, through `buffer`, then `offset`, after it",
+        "the UDF `divide` of the aggregate `half` reads the broadcast `table`, through `divisor`,",
+        "`settings.table`, through `squares`, which the builder of `squares` never reads",
+    ] {
+        assert!(findings.iter().any(|finding| finding.message.contains(route)), "{route}");
+    }
     for rule in crate::explanations::rules() {
         assert!(findings.iter().any(|finding| finding.rule == rule), "{rule} has no fixture");
     }

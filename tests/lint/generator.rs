@@ -8,7 +8,7 @@ use support::Rng;
 pub const HELPERS: &str = "\
 use serde::{Deserialize, Serialize};
 use std::{cell::RefCell, collections::*, rc::Rc, sync::{Arc, Mutex}};
-use udf_runtime::{Broadcast, Context, Error, Udf, udf};
+use udf_runtime::{Aggregate, Broadcast, Context, Error, Udf, udf};
 #[derive(Clone, Serialize, Deserialize)]
 struct Model { bias: u32, table: Broadcast<u32> }
 impl Model {
@@ -20,6 +20,8 @@ fn release(table: &Broadcast<u32>) -> Result<(), Error> { table.destroy() }
 fn run(ctx: &Context, udf: &Udf<u32, u32>) -> Result<Vec<u32>, Error> { ctx.map(udf, [1]) }
 #[udf]
 fn reader(table: &Broadcast<u32>) -> Udf<u32, u32> { #[udf] let add = |x: u32| x + table.value(); add }
+#[udf]
+fn plus() -> Udf<(u32, u32), u32> { #[udf] let plus = |a: u32, b: u32| a + b; plus }
 struct Guard(Broadcast<u32>);
 impl Drop for Guard { fn drop(&mut self) { let _ = self.0.destroy(); } }
 trait Stage { fn run(&self) -> u32; }
@@ -49,6 +51,9 @@ enum Kind {
     Handle,
     Model,
     Udf,
+    PerWorker,
+    PerThread,
+    Aggregate,
     /// An index into [`CONTAINERS`].
     Container(usize),
 }
@@ -81,7 +86,7 @@ struct Writer {
 impl Writer {
     fn statements(&mut self, count: std::ops::Range<usize>) {
         for _ in 0..self.rng.usize(count) {
-            match self.rng.u8(..24) {
+            match self.rng.u8(..25) {
                 0..2 => self.make(),
                 2..5 => self.alias(),
                 5..9 => self.capture(),
@@ -89,6 +94,7 @@ impl Writer {
                 11 => self.rebind(),
                 12..15 if self.depth < 2 => self.nest(),
                 15..19 => self.container(),
+                19 => self.aggregate(),
                 _ => self.run(),
             }
         }
@@ -140,22 +146,58 @@ impl Writer {
     }
 
     fn capture(&mut self) {
-        let handle = self.handle();
-        let body = match (self.rng.u8(..8), self.pick(Kind::Model), self.pick(Kind::Udf)) {
-            (0, ..) => {
+        let (kind, options, head) = match self.rng.u8(..12) {
+            0 => {
+                let handle = self.handle();
                 self.declare(Kind::Udf, &format!("reader(&{handle})"));
                 return;
             }
-            (1, ..) => "x + 1".to_owned(),
-            (2 | 3, Some(model), _) => format!("{model}.shift(x)"),
-            (4, Some(model), _) => format!("{model}.look_up(x)"),
-            (5, Some(model), _) => format!("x + {model}.bias"),
-            (6, _, Some(udf)) => format!("{udf}.call(x)"),
-            _ => format!("x + {handle}.value()"),
+            1 | 2 => (Kind::PerWorker, "per_worker,", "|| { let x = 1_u32; @ }"),
+            3 | 4 => (Kind::PerThread, "per_thread,", "|| { let x = 1_u32; @ }"),
+            5 => (
+                Kind::Udf,
+                "batch,",
+                "|xs: Vec<u32>| -> Vec<u32> { xs.into_iter().map(|x| @).collect() }",
+            ),
+            _ => (Kind::Udf, "", "|x: u32| @"),
         };
-        let mark = if self.rng.u8(..4) == 0 { "#[udf(capture = scope)]" } else { "#[udf]" };
-        self.line(mark);
-        self.declare(Kind::Udf, &format!("|x: u32| {body}"));
+        let (body, scope) =
+            (self.body(), if self.rng.u8(..4) == 0 { "capture = scope" } else { "" });
+        self.line(&format!("#[udf({options}{scope})]"));
+        self.declare(kind, &head.replace('@', &body));
+    }
+
+    /// A number that is computed from `x`.
+    fn body(&mut self) -> String {
+        if let Some(state) = self.state().filter(|_| self.rng.bool()) {
+            return format!("x + {state}");
+        }
+        match (self.rng.u8(..7), self.pick(Kind::Model), self.pick(Kind::Udf)) {
+            (0, ..) => "x + 1".to_owned(),
+            (1 | 2, Some(model), _) => format!("{model}.shift(x)"),
+            (3, Some(model), _) => format!("{model}.look_up(x)"),
+            (4, Some(model), _) => format!("x + {model}.bias"),
+            (5, _, Some(udf)) => format!("{udf}.call(x)"),
+            _ => format!("x + {}.value()", self.handle()),
+        }
+    }
+
+    /// Reads some worker state, if there is any.
+    fn state(&mut self) -> Option<String> {
+        let shared = self.pick(Kind::PerWorker).map(|state| format!("*{state}.value()"));
+        let own = self.pick(Kind::PerThread).map(|state| format!("{state}.with(|it| *it)"));
+        self.rng.choice(shared.into_iter().chain(own).collect::<Vec<_>>())
+    }
+
+    fn aggregate(&mut self) {
+        let (name, body) = (self.name(), self.body());
+        self.line(&format!("#[udf] let {name} = |sum: u32, x: u32| sum + {body};"));
+        let value = match (self.rng.u8(..3), self.pick(Kind::Udf)) {
+            (0, Some(udf)) => format!("Aggregate::new(0, &plus(), &plus()).finish(&{udf})"),
+            (1, _) => format!("Aggregate::new(0, &plus(), &{name})"),
+            _ => format!("Aggregate::new(0, &{name}, &plus())"),
+        };
+        self.declare(Kind::Aggregate, &value);
     }
 
     fn destroy(&mut self) {
@@ -184,6 +226,12 @@ impl Writer {
     }
 
     fn run(&mut self) {
+        if let Some(aggregate) = self.pick(Kind::Aggregate).filter(|_| self.rng.u8(..3) == 0) {
+            return self.line(&format!("ctx.aggregate(&{aggregate}, [1, 2])?;"));
+        }
+        if let Some(state) = self.state().filter(|_| self.rng.u8(..6) == 0) {
+            return self.line(&format!("let _ = {state};"));
+        }
         let handle = self.handle();
         let call = match (self.rng.u8(..15), self.pick(Kind::Udf)) {
             (8, Some(udf)) => {

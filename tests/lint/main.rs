@@ -1,6 +1,7 @@
 //! `cargo udf check` on programs that are then compiled and run. The tests of the command that
 //! need no compiler are in `capture-analyzer/tests/command`.
 
+mod advice;
 mod examples;
 mod explanations;
 mod fixtures;
@@ -19,6 +20,8 @@ struct Finding {
     rule: String,
     file: String,
     line: usize,
+    message: String,
+    help: String,
     labels: Vec<Label>,
     edits: Vec<Label>,
 }

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use quote::ToTokens;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use syn::Ident;
 
-use crate::captures::{self, Certainty, Closures, Reason};
+use crate::captures::{self, Certainty, Closures, Kind, Reason};
 use crate::lint::load::{File, Overlay, load};
 use crate::lint::semantic::{Id, Library, Meaning, Model};
 use crate::lint::source::{Site, Source, Span};
@@ -69,6 +69,9 @@ struct Closure {
     #[serde(skip_serializing_if = "Option::is_none")]
     name: Option<String>,
     udf: bool,
+    /// `per_worker`, `per_thread` or `batch`.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "option_of_kind")]
+    kind: Option<Kind>,
 }
 
 #[derive(Serialize)]
@@ -85,7 +88,13 @@ struct Capture {
 
 impl Closure {
     fn write(&self, output: &mut dyn Write) -> io::Result<()> {
-        let kind = if self.udf { "UDF" } else { "closure" };
+        let kind = match self.kind {
+            Some(Kind::PerWorker) => "per-worker builder",
+            Some(Kind::PerThread) => "per-thread builder",
+            Some(Kind::Batch) => "batch UDF",
+            None if self.udf => "UDF",
+            None => "closure",
+        };
         let name = self.name.as_ref().map(|name| format!(" `{name}`")).unwrap_or_default();
         let nothing = if self.captures.is_empty() { " nothing" } else { "" };
         let Closure { file, line, column, .. } = self;
@@ -96,6 +105,13 @@ impl Closure {
             writeln!(output, "    {}{scope}{}", capture.place, cfg.unwrap_or_default())
         })
     }
+}
+
+fn option_of_kind<S: Serializer>(
+    kind: &Option<Kind>,
+    to: S,
+) -> std::result::Result<S::Ok, S::Error> {
+    kind.map(Kind::option).serialize(to)
 }
 
 fn list(source: &Source, tree: &mut syn::File, wanted: Closures) -> Vec<Closure> {
@@ -119,6 +135,7 @@ fn list(source: &Source, tree: &mut syn::File, wanted: Closures) -> Vec<Closure>
             captures: shipped.map(describe).collect(),
             name: closure.name.as_ref().map(Ident::to_string),
             udf: closure.mark.is_some(),
+            kind: closure.mark.as_ref().and_then(|mark| Some(mark.kind?.0)),
         }
     });
     closures.collect()

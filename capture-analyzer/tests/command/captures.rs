@@ -27,6 +27,21 @@ fn captures_tells_shared_scopes_and_conditions() {
 }
 
 #[test]
+fn captures_tells_builders_and_batches_from_plain_udfs() {
+    let source = "#[udf] fn f(config: Config) {
+        #[udf(per_worker)] let model = || load(&config.path);
+        let db = #[udf(per_thread)] || open(model.value());
+        #[udf(batch)] let all = |rows: Vec<u8>| rows;
+    }";
+    let kinds: Value = captures(source, "").iter().map(|it| it["kind"].clone()).collect();
+    assert_eq!(kinds, json!(["per_worker", "per_thread", "batch"]));
+    let expected = "main.rs:2:40: per-worker builder `model` captures\n    config.path\n\
+                    main.rs:3:37: per-thread builder `db` captures\n    model\n\
+                    main.rs:4:33: batch UDF `all` captures nothing\n";
+    assert_eq!(Project::new(&[("main.rs", source)]).run("captures .").stdout, expected);
+}
+
+#[test]
 fn a_name_in_a_pattern_is_a_constant_only_if_one_is_declared() {
     let source = "use other::imported; enum Kind { lower } use Kind::*;
         fn f() { if let (lower, imported, UPPER) = g() { || (lower, imported, UPPER); } }";

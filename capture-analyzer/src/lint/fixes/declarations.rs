@@ -3,7 +3,9 @@
 //! The interpreter knows the type that a value has in one run. A fix must also compile where the
 //! value is a generic `T`, so it goes by what the declarations say.
 
-use crate::lint::semantic::{Id, Library, Meaning, Model, Owner, Type, standard_type};
+use crate::lint::semantic::{
+    CONTEXT_BUILDER, Id, Library, Meaning, Model, Owner, Type, standard_type,
+};
 use crate::lint::source::{Site, Span};
 use crate::lint::syntax::{
     Expr, ExprKind, Function, Impl, Literal, LocalId, LoopHeader, Operator, Pattern, Statement,
@@ -152,7 +154,9 @@ impl Typing<'_> {
             ExprKind::Tuple(parts) => Some(Type::Tuple(
                 parts.iter().map(|it| self.expr(it).unwrap_or_default()).collect(),
             )),
-            ExprKind::Closure(_) if is_udf(expr) => Some(Type::Udf),
+            ExprKind::Closure(closure) => {
+                Some(if closure.udf.as_ref()?.is_builder { Type::WorkerState } else { Type::Udf })
+            }
             // What a scoped block gives.
             ExprKind::Block(block) if block.label.is_none() => match &block.statements.last()?.kind
             {
@@ -176,8 +180,13 @@ impl Typing<'_> {
                 Meaning::Function(id) => output(id),
                 meaning @ Meaning::Type(_) => constructed(meaning),
                 Meaning::DefaultOf(id) => declared(id),
-                Meaning::Foreign { library: Library::Runtime, owner, .. } if owner == "Context" => {
-                    Some(Type::Optional(Type::Context.into()))
+                Meaning::Foreign { library: Library::Runtime, owner, name } => {
+                    match (&*owner, &*name) {
+                        ("Context", "builder") => Some(Type::Resource(CONTEXT_BUILDER)),
+                        ("Context", _) => Some(Type::Optional(Type::Context.into())),
+                        ("Aggregate", "new") => Some(Type::Aggregate),
+                        _ => None,
+                    }
                 }
                 Meaning::Foreign { library: Library::Standard, owner, name } => match &*name {
                     "new" | "clone" if matches!(&*owner, "Arc" | "Rc" | "Box") => {
@@ -207,6 +216,13 @@ impl Typing<'_> {
                     let value = self.expr(call.arguments.get(1)?).unwrap_or_default();
                     Some(Type::Optional(Type::Broadcast(value.into()).into()))
                 }
+                (Type::Context, "accumulator") => Some(Type::Optional(Type::Accumulator.into())),
+                (Type::Resource(CONTEXT_BUILDER), "start") => {
+                    Some(Type::Optional(Type::Context.into()))
+                }
+                (same @ Type::Resource(CONTEXT_BUILDER), _)
+                | (same @ Type::Udf, "batch_size" | "nondeterministic")
+                | (same @ Type::Aggregate, "finish") => Some(same),
                 (Type::Context, "map") => standard_type("Result", &[standard_type("Vec", &[])?]),
                 (Type::Text | Type::Collection(..), "len") => Some(Type::Number(8)),
                 (Type::Broadcast(value), "value") => Some((*value).clone()),

@@ -202,6 +202,7 @@ impl<'a> Lifetimes<'a> {
                 ("clone", _) if self.is_of_runtime(&call.arguments[0]) => true,
                 _ => self.is_runtime_result(value),
             },
+            ExprKind::Call(..) if self.is_of_runtime(value) => true,
             ExprKind::Call(callee, _) => {
                 let ExprKind::Path(path) = &callee.kind else { return false };
                 let Meaning::Function(id) = self.model.value_meaning(self.id.file, path) else {
@@ -225,7 +226,13 @@ impl<'a> Lifetimes<'a> {
             ExprKind::Method(call) if self.is_of_runtime(&call.arguments[0]) => matches!(
                 &*call.name,
                 "map"
+                    | "aggregate"
                     | "broadcast"
+                    | "accumulator"
+                    | "total"
+                    | "batch_size"
+                    | "nondeterministic"
+                    | "finish"
                     | "call"
                     | "manifest"
                     | "to_bytes"
@@ -244,7 +251,7 @@ impl<'a> Lifetimes<'a> {
     fn is_of_runtime(&self, expr: &Expr) -> bool {
         matches!(
             type_of_expr(self.model, self.id, expr),
-            Type::Context | Type::Broadcast(_) | Type::Udf
+            Type::Context | Type::Broadcast(_) | Type::Udf | Type::Accumulator | Type::Aggregate
         )
     }
 
@@ -265,6 +272,8 @@ impl<'a> Lifetimes<'a> {
 fn is_plain_data(model: &Model, ty: &Type) -> bool {
     match ty {
         Type::Unknown | Type::Parameter(_) | Type::Context | Type::Resource(_) => false,
+        // Its last handle drops what the workers have built, which may be a guard.
+        Type::WorkerState => false,
         Type::Collection(_, element, _) => {
             matches!(**element, Type::Unknown) || is_plain_data(model, element)
         }

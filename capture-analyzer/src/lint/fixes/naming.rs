@@ -2,9 +2,9 @@
 
 use super::edit::{Edit, edited};
 use super::syntax_text::{before, list_item, words};
-use crate::lint::semantic::{Id, Meaning, Model};
-use crate::lint::source::Span;
-use crate::lint::syntax::{Binding, Field, Item, Namespace, Path, TypeItem, TypeSyntax};
+use crate::lint::semantic::{Id, Library, Meaning, Model};
+use crate::lint::source::{FileId, Span};
+use crate::lint::syntax::{Binding, Field, Function, Item, Namespace, Path, TypeItem, TypeSyntax};
 
 /// An item's entry in the scope that declares it.
 pub struct Declaration<'a> {
@@ -65,6 +65,14 @@ pub fn path_to_type(model: &Model, from: Id, id: Id) -> Option<String> {
     match model.type_meaning_in(from, item.name) {
         Meaning::Type(found) if found == id => Some(item.name.to_owned()),
         _ => path_to(model, from, item),
+    }
+}
+
+/// The path by which `function` can name the attribute `udf`.
+pub fn udf_attribute(model: &Model, file: FileId, function: &Function) -> String {
+    match model.meaning_in(Id { file, index: function.module }, "udf") {
+        Meaning::Foreign { library: Library::Runtime, .. } => "udf".to_owned(),
+        _ => format!("{}::udf", model.runtime_name(file)),
     }
 }
 

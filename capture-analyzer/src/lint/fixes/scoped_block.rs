@@ -26,7 +26,14 @@ const MAX_STATEMENTS: usize = 200;
 const MAX_RESULTS: usize = 4;
 
 /// `None` if `variable` is still used at or after the UDF at `head`, or is not declared by a `let`.
-pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Option<Suggestion> {
+/// `noun` is what the help calls that UDF.
+pub fn scoped_block(
+    model: &Model,
+    id: Id,
+    head: Span,
+    variable: LocalId,
+    noun: &str,
+) -> Option<Suggestion> {
     let file = id.file;
     let (function, source) = (model.function(id), model.source(file));
     let declared = &function.locals[variable];
@@ -43,7 +50,10 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
         (last - first < MAX_STATEMENTS).then_some(())?;
         if let StatementKind::Let { pattern, .. } = &block.statements[next].kind
             && let Some(local) = pattern.variable()
-            && matches!(type_of_local(model, id, local), Type::Broadcast(_) | Type::Udf)
+            && matches!(
+                type_of_local(model, id, local),
+                Type::Broadcast(_) | Type::Udf | Type::WorkerState | Type::Aggregate
+            )
         {
             last = last.max(last_use(local).filter(|used| *used < end).unwrap_or(last));
         }
@@ -120,7 +130,7 @@ pub fn scoped_block(model: &Model, id: Id, head: Span, variable: LocalId) -> Opt
             )
         }
     };
-    let help = format!("end the scope of `{}` before this UDF", declared.name);
+    let help = format!("end the scope of `{}` before this {noun}", declared.name);
     let example = layout.example(&text);
     let fix =
         Fix::new(vec![Edit::new(file, span, text)]).filter(|_| fits && names.len() <= MAX_RESULTS);

@@ -4,14 +4,12 @@ use super::declarations::{callee, statement_at};
 use super::edit::{Edit, Fix, Suggestion};
 use super::layout::{Layout, reindent, with_trailing_comment};
 use super::syntax_text::{after, before, words};
+use super::udf_code::LARGEST_FUNCTION;
 use crate::lint::semantic::{Id, Model};
 use crate::lint::source::{Site, Source, Span};
 use crate::lint::syntax::{
-    Closure, Expr, ExprKind, Function, LocalId, Passing, Pattern, StatementKind,
+    Closure, Expr, ExprKind, Function, Literal, LocalId, Passing, Pattern, StatementKind,
 };
-
-/// Looking through a larger function for each of its UDFs would be quadratic.
-const LARGEST_FUNCTION: usize = 10_000;
 
 /// Gives each UDF before `head` that reads `variable` a copy of it, in a block of its own:
 ///
@@ -129,7 +127,7 @@ fn udfs(function: &Function) -> Option<Vec<(&Expr, &Closure)>> {
 }
 
 /// `None` if the variable cannot be declared again, or if the code does not show what it is.
-fn is_reference(model: &Model, id: Id, variable: LocalId) -> Option<bool> {
+pub fn is_reference(model: &Model, id: Id, variable: LocalId) -> Option<bool> {
     let (function, source) = (model.function(id), model.source(id.file));
     let declared = &function.locals[variable];
     if let Some(parameter) =
@@ -160,6 +158,7 @@ fn gives_reference(model: &Model, id: Id, value: &Expr) -> Option<bool> {
         return (!output.contains("<&")).then(|| output.starts_with('&'));
     }
     match &value.kind {
+        ExprKind::Literal(Literal::Text { .. }) => Some(true),
         ExprKind::Try(inner) => gives_reference(model, id, inner),
         ExprKind::Method(call) => match &*call.name {
             "unwrap" | "expect" | "unwrap_or" | "ok_or" | "context" => {

@@ -1,6 +1,6 @@
 //! The interpreter as a whole, on functions that are given as text.
 
-use super::{Depth, EscapeCause, trace};
+use super::{Action, Depth, EscapeCause, trace};
 use crate::lint::semantic::Model;
 
 /// The text of each use after `destroy` in a function with this body.
@@ -41,4 +41,36 @@ fn unknown_code_may_change_what_it_is_lent() {
     let model = model_of(body);
     let escapes = trace(&model, model.function_named("f"), Depth::Full).escapes;
     assert!(escapes.len() == 1 && escapes[0].cause == EscapeCause::UnknownCode);
+}
+
+#[test]
+fn a_lazy_query_ships_every_part_of_an_aggregate() {
+    let start = "#[udf] let plus = |a: u8, b: u8| a + b; #[udf] let scale = |a: u8| a * t.value();
+        let sum = Aggregate::new(0, &plus, &plus); let scaled = sum.finish(&scale); t.destroy()?;";
+    for query in ["ctx.aggregate_column(&@, [x])", "ctx.register_aggregate(\"f\", &@)"] {
+        let [sum, scaled] = ["sum", "scaled"].map(|name| query.replace('@', name));
+        assert_eq!(late_uses(&format!("{start} {sum}?; {scaled}?;")), [scaled]);
+    }
+}
+
+#[test]
+fn unknown_code_may_build_the_worker_state_that_it_is_lent() {
+    let start =
+        "#[udf(per_worker)] let state = || *t.value(); #[udf] let read = || *state.value();";
+    let end = "t.destroy()?; state.value();";
+    assert_eq!(late_uses(&format!("{start} {end}")), ["state.value()"]);
+    assert!(late_uses(&format!("{start} other::warm_up(&read); {end}")).is_empty());
+}
+
+#[test]
+fn a_context_builder_starts_workers_only_at_start() {
+    let starts = |body| {
+        let model = model_of(body);
+        let actions = trace(&model, model.function_named("f"), Depth::Shallow).actions;
+        actions.iter().any(|action| matches!(action, Action::StartsWorkers(_)))
+    };
+    assert!(!starts("let options = Context::builder().workers(2);"));
+    assert!(starts("let mut it = Context::builder(); if a { it = it.threads(n); } it.start()?;"));
+    let job = "let own = Context::builder().start()?; let u = own.broadcast(1)?; u.destroy()?; u.value();";
+    assert_eq!(late_uses(job), ["u.value()"]);
 }

@@ -25,6 +25,8 @@ pub struct Trace<'a> {
     pub loop_broadcasts: Vec<Event>,
     pub lost_writes: Vec<LostWrite>,
     pub escapes: Vec<Escape>,
+    /// The UDFs that jobs run, by their sites.
+    pub placements: Vec<(Site, Placement)>,
     /// What the function does that bears on the whole program, in order.
     pub actions: Vec<Action<'a>>,
     /// It has met a context, a broadcast or a UDF.
@@ -47,9 +49,9 @@ pub(super) struct Call {
     pub outer: Option<Rc<Call>>,
 }
 
-/// One definition of a UDF.
+/// One definition of a UDF, or of a builder of worker state, which captures in the same way.
 pub struct Udf<'a> {
-    pub name: Option<&'a str>,
+    pub name: UdfName<'a>,
     /// Its site is the closure's parameters.
     pub defined: Event,
     pub function: Id,
@@ -57,6 +59,12 @@ pub struct Udf<'a> {
     pub body: Option<&'a Expr>,
     pub captured_values: Vec<CapturedValue<'a>>,
     pub effects: Effects<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub struct UdfName<'a> {
+    pub variable: Option<&'a str>,
+    pub is_builder: bool,
 }
 
 /// What a UDF's body does on a worker.
@@ -88,6 +96,21 @@ pub struct Component<'a> {
     pub is_read: bool,
     /// Another UDF, which is at `fields`, captures it.
     pub is_in_udf: bool,
+    /// The builders and UDFs that lead on from `fields`, outermost first. They are listed only for
+    /// a [`LateUse`], and only if there is a builder among them.
+    pub links: Vec<Link<'a>>,
+}
+
+/// One step on the way to a handle: a capture of a builder or a UDF that is itself captured.
+#[derive(Clone)]
+pub struct Link<'a> {
+    pub udf: Rc<Udf<'a>>,
+    /// An index into its captured values.
+    pub captured: usize,
+    /// From that capture down to the next link, or to the handle.
+    pub fields: Vec<&'a str>,
+    /// All that comes before this step is read.
+    pub is_reached: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -133,6 +156,8 @@ pub struct LateUse<'a> {
     pub destroyed: Event,
     pub made: Option<Site>,
     pub usage: Usage<'a>,
+    /// The use is in a part of the aggregate that is written here.
+    pub aggregate: Option<Site>,
     /// The use is on another thread, which the `destroy` does not wait for.
     pub is_race: bool,
     pub is_in_loop: bool,
@@ -157,11 +182,19 @@ pub struct StaleRead {
     pub original: Site,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Placement {
+    Workers,
+    /// As the `merge` and the `finish` of an aggregate are.
+    Driver,
+}
+
 /// A job changes a static, and the driver then reads its own.
 #[derive(Clone, Copy)]
 pub struct LostWrite {
     pub global: Id,
     pub udf: Site,
+    pub is_in_builder: bool,
     /// In the UDF's own body, then wherever that leads.
     pub written: [Site; 2],
     pub read: Site,

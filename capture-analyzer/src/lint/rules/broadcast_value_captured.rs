@@ -1,4 +1,4 @@
-use super::messages::{about_capture, capture_site, captured_values, place, the_udf};
+use super::messages::{about_capture, capture_site, captured_values, noun, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
 use crate::lint::flow::{ComponentKind, Trace};
 use crate::lint::levels::Level;
@@ -54,7 +54,7 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
         )
         .label(call.made, "the broadcast is made here")
         .label(call.site, "the driver takes its value here")
-        .help("capture the handle, and call `value()` inside the UDF");
+        .help(format!("capture the handle, and call `value()` inside the {}", noun(udf.name)));
         findings.push(about_capture(finding, udf, captured));
     }
 }

@@ -1,8 +1,12 @@
-use super::messages::{about_capture, capture_site, late_use, place, the_udf};
+use super::messages::{
+    about_capture, capture_site, in_turn, label_links, late_use, noun, place, route, the_udf,
+    the_user,
+};
 use super::wide_capture::narrowing_advice;
 use super::{Check, Checker, Finding, Rule};
-use crate::lint::flow::{Trace, Usage};
+use crate::lint::flow::{LateUse, Trace, Usage};
 use crate::lint::levels::Level;
+use crate::lint::semantic::Model;
 use crate::lint::source::Site;
 
 pub static RULE: Rule = Rule {
@@ -12,7 +16,8 @@ pub static RULE: Rule = Rule {
     explanation: r#"
 A UDF ships all of what it captures. A destroyed handle in there fails the job with `Task not
 serializable`, although the UDF never reads it. The handle comes along in a value whose method the
-UDF calls, or in the scope that UDFs share under `#[udf(capture = scope)]`.
+UDF calls, or in the scope that UDFs share under `#[udf(capture = scope)]`. The same goes for the
+builder of any worker state that the UDF captures, and for each UDF of an aggregate.
 
 ```rust
 let greeting = ctx.broadcast("hello".to_owned())?;
@@ -47,33 +52,46 @@ ctx.map(&length, ["Ada".to_owned()])?;
 };
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for late in &trace.late_uses {
-        let Usage::Carried { udf, captured, component } = &late.usage else { continue };
-        let captured = &udf.captured_values[*captured];
-        if component.is_read {
-            continue;
+    findings.extend(trace.late_uses.iter().filter_map(|late| describe(model, late)));
+}
+
+fn describe(model: &Model, late: &LateUse) -> Option<Finding> {
+    let Usage::Carried { udf, captured, component } = &late.usage else { return None };
+    let captured = Some(&udf.captured_values[*captured]).filter(|_| !component.is_read)?;
+    // The capture to narrow is the first on the way that is not read.
+    let (wide, wide_capture, unread) = match component.links.iter().rfind(|it| it.is_reached) {
+        Some(link) => (&link.udf, &link.udf.captured_values[link.captured], &link.fields),
+        None => (udf, captured, &component.fields),
+    };
+    let route = route(model, udf, captured, component);
+    let handle = match route.split_last()? {
+        (place, []) if component.is_in_udf => format!("a destroyed broadcast in `{place}`"),
+        (place, []) => format!("the destroyed broadcast `{place}`"),
+        (place, way) => format!("the destroyed broadcast `{place}`, through {}", in_turn(way)),
+    };
+    let ending = match component.links.iter().filter(|it| it.is_reached).count() {
+        _ if component.links.is_empty() => "which it never reads".to_owned(),
+        0 => format!("and never reads `{}`", route[0]),
+        step if step == component.links.len() => {
+            format!("which {} never reads", the_udf(wide.name))
         }
-        let (whole, handle) =
-            (place(model, udf, captured, None), place(model, udf, captured, Some(component)));
-        let handle = if component.is_in_udf {
-            format!("a destroyed broadcast in `{handle}`")
-        } else {
-            format!("the destroyed broadcast `{handle}`")
-        };
-        let message = format!("{} carries {handle}, which it never reads", the_udf(udf.name));
-        let finding = late_use(RULE.name, late, message, "this fails with `Task not serializable`");
-        let finding = if captured.capture.is_from_shared_scope {
-            let earlier = Site { span: captured.capture.span, ..udf.defined.site };
-            finding
-                .label(earlier, "an earlier UDF captures it here")
-                .label(udf.defined.site, "and this UDF shares that scope")
-        } else {
-            finding.label(capture_site(udf, captured), format!("all of `{whole}` is captured here"))
-        };
-        findings.push(about_capture(
-            narrowing_advice(model, udf, (captured, component), Some(late.destroyed.site), finding),
-            udf,
-            captured,
-        ));
-    }
+        step => format!("and {} never reads `{}`", the_udf(wide.name), route[step]),
+    };
+    let message = format!("{} carries {handle}, {ending}", the_user(model, late, udf));
+    let finding = late_use(RULE.name, late, message, "this fails with `Task not serializable`");
+    let finding = if wide_capture.capture.is_from_shared_scope {
+        let earlier = Site { span: wide_capture.capture.span, ..wide.defined.site };
+        finding
+            .label(earlier, "an earlier UDF captures it here")
+            .label(wide.defined.site, format!("and this {} shares that scope", noun(wide.name)))
+    } else {
+        let whole = place(model, wide, wide_capture, None);
+        finding
+            .label(capture_site(wide, wide_capture), format!("all of `{whole}` is captured here"))
+    };
+    let finding = finding.label(capture_site(udf, captured), "captured here");
+    let finding = label_links(finding, &component.links, &route);
+    let destroyed = Some(late.destroyed.site);
+    let finding = narrowing_advice(model, wide, (wide_capture, unread), destroyed, finding);
+    Some(about_capture(finding, wide, wide_capture))
 }

@@ -2,10 +2,13 @@ use foldhash::{HashMap, HashSet};
 
 use super::messages::the_udf;
 use super::{Check, Checker, Finding, Program, Rule};
-use crate::lint::flow::{Action, Write};
+use crate::lint::fixes::{self, UdfCode};
+use crate::lint::flow::{Action, Placement, Write};
 use crate::lint::levels::Level;
 use crate::lint::semantic::{Id, Model, Type};
 use crate::lint::source::Site;
+
+const HELP: &str = "read it on the driver, and capture or broadcast the value, or build it in a `#[udf(per_worker)]` closure";
 
 pub static RULE: Rule = Rule {
     name: "driver-only-state",
@@ -16,25 +19,24 @@ A static is not a capture. A worker has its own, and runs `main` only as far as 
 sees what the driver stores after that.
 
 ```rust
-static LIMIT: AtomicUsize = AtomicUsize::new(0);
-LIMIT.store(10, Ordering::Relaxed);
+static BANNED: std::sync::OnceLock<Vec<u32>> = std::sync::OnceLock::new();
+BANNED.set(vec![3, 5]).unwrap();
 #[udf]
-let is_small = |n: usize| n < LIMIT.load(Ordering::Relaxed);
+let is_banned = |id: u32| BANNED.get().unwrap().contains(&id);
 ```
 
-Read it on the driver and capture the value, or broadcast it.
+Broadcast the value, or capture it if it is as small as a number. If it cannot be serialized, or each
+worker can load it for itself, build it in a `#[udf(per_worker)]` closure.
 
 ```rust
-static LIMIT: AtomicUsize = AtomicUsize::new(0);
-LIMIT.store(10, Ordering::Relaxed);
-let limit = LIMIT.load(Ordering::Relaxed);
+let banned = ctx.broadcast(vec![3_u32, 5])?;
 #[udf]
-let is_small = |n: usize| n < limit;
+let is_banned = |id: u32| banned.value().contains(&id);
 ```
 
-A static that is set before `init`, or that fills itself as a `LazyLock` or `get_or_init` does, is
-the same on every worker. But if the driver `set`s a `OnceLock`, a UDF's `get_or_init` gives the
-fallback and not the driver's value, and that is reported.
+A static is not reported if it is set before `init`, if a builder sets it on the worker, or if it
+fills itself as a `LazyLock` or `get_or_init` does. But if the driver `set`s a `OnceLock`, a UDF's
+`get_or_init` gives the fallback and not the driver's value, and that is reported.
 "#,
     check: Check::Program(check),
 };
@@ -45,7 +47,12 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
     }
     let set_on_driver = set_only_on_driver(model, program);
     let reads = program.functions.values().flat_map(|summary| &summary.static_reads);
-    for read in reads {
+    let placements: HashSet<_> = program.functions.values().flat_map(|it| &it.placements).collect();
+    let stays_on_driver = |udf: Site| {
+        placements.contains(&(udf, Placement::Driver))
+            && !placements.contains(&(udf, Placement::Workers))
+    };
+    for read in reads.filter(|read| !stays_on_driver(read.udf)) {
         let Some(written) = set_on_driver.get(&read.global) else { continue };
         let global = model.global(read.global);
         let message = format!(
@@ -53,6 +60,8 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
             the_udf(read.udf_name),
             global.name
         );
+        let suggestion = UdfCode::at(model, read.udf)
+            .and_then(|it| fixes::in_place_of_static(&it, read.global, read.sites[1], *written));
         let finding =
             Finding::new(RULE.name, message, read.sites[0], "a worker sees its initial value")
                 .inside(read.sites[1], "it is read here")
@@ -61,7 +70,7 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
                     Site { file: read.global.file, span: global.span },
                     "each process has its own",
                 )
-                .help("read it on the driver, and capture or broadcast the value");
+                .suggest(suggestion, HELP);
         findings.push(Finding { udf: Some(read.udf), subject: Some(read.sites[1]), ..finding });
     }
 }

@@ -1,6 +1,6 @@
 //! What a rule has to say.
 
-use crate::lint::fixes::Fix;
+use crate::lint::fixes::{Fix, Suggestion};
 use crate::lint::source::Site;
 
 pub struct Finding {
@@ -61,6 +61,17 @@ impl Finding {
     #[must_use]
     pub fn help(self, help: impl Into<String>) -> Finding {
         Finding { help: help.into(), ..self }
+    }
+
+    /// Advises what `suggestion` says and shows, or else `otherwise`.
+    #[must_use]
+    pub fn suggest(self, suggestion: Option<Suggestion>, otherwise: impl Into<String>) -> Finding {
+        match suggestion {
+            Some(Suggestion { help, example, fix }) => {
+                Finding { example: Some(example), fix, ..self.help(help + ":") }
+            }
+            None => self.help(otherwise),
+        }
     }
 
     /// Labels the code that the call at the primary label leads to.

@@ -1,9 +1,12 @@
-use super::messages::{first_of_each, the_udf};
+use super::messages::{first_of_each, place, the_udf};
 use super::{Check, Checker, Finding, Program, Rule};
-use crate::lint::flow::Trace;
+use crate::lint::fixes::{self, Changed, Suggestion, UdfCode};
+use crate::lint::flow::{Action, LostWrite, Mutation, Trace, Udf};
 use crate::lint::levels::Level;
+use crate::lint::semantic::Model;
 
-const HELP: &str = "return the value from the UDF, and combine the results on the driver";
+const HELP: &str = "add to a `ctx.accumulator(..)`, or return the value and combine the results on the driver. \
+    What only a worker needs, such as a cache, belongs in `#[udf(per_worker)]`";
 
 pub static RULE: Rule = Rule {
     name: "lost-mutation",
@@ -21,23 +24,28 @@ ctx.map(&count, 0..100)?;
 println!("{}", odd.load(Ordering::Relaxed));
 ```
 
-Return the value, and combine the results on the driver.
+Add to an accumulator. Each row then counts exactly once, even if a worker dies and its rows run
+again. It can also collect a `Vec`, a set or a map.
 
 ```rust
+let odd = ctx.accumulator(0_usize)?;
 #[udf]
-let count = |n: usize| n % 2;
-let odd: usize = ctx.map(&count, 0..100)?.iter().sum();
-println!("{odd}");
+let count = |n: usize| odd.add(n % 2);
+ctx.map(&count, 0..100)?;
+println!("{}", odd.total());
 ```
 
+A worker cannot read an accumulator. For something that only workers need, such as a cache, use
+`#[udf(per_worker)]` or `#[udf(per_thread)]`. Changes to that state are not reported. Nor are those to
+a cell in a `#[serde(skip)]` field.
+
 Each process has its own statics too, so a UDF that changes one is reported if the driver reads it
-after the job. A static that only workers use, or a cell in a `#[serde(skip)]` field, is a worker's
-own cache, and is not reported.
+after the job.
 "#,
     check: Check::Both(check, check_statics),
 };
 
-fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
+fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
     for udf in &trace.udfs {
         for mutation in first_of_each(&udf.effects.mutations, |it| &it.place) {
             let what =
@@ -54,10 +62,25 @@ fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
                 "each worker changes its own copy",
             )
             .inside(mutation.event.site, "the change is made here")
-            .help(HELP);
+            .suggest(suggestion(model, udf, mutation), HELP);
             findings.push(Finding { udf: Some(udf.defined.site), ..finding });
         }
     }
+}
+
+fn suggestion(model: &Model, udf: &Udf, mutation: &Mutation) -> Option<Suggestion> {
+    let code = UdfCode::at(model, udf.defined.site).filter(|_| !udf.name.is_builder)?;
+    let mut captures = udf.captured_values.iter();
+    let Some(captured) = captures.find(|it| place(model, udf, it, None) == mutation.place) else {
+        return fixes::accumulator(&code, Changed::Field, mutation.event.site);
+    };
+    let capture = captured.capture;
+    let is_for_workers = capture.fields.is_empty() && code.is_only_user_of(capture.local);
+    let accumulator = fixes::accumulator(&code, Changed::Capture(capture), mutation.event.site);
+    accumulator.or_else(|| {
+        let own = fixes::worker_state(&code, capture).filter(|_| is_for_workers)?;
+        Some(Suggestion { help: format!("if it is only a cache or a buffer, {}", own.help), ..own })
+    })
 }
 
 fn check_statics(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<Finding>) {
@@ -65,16 +88,27 @@ fn check_statics(Checker { model, .. }: Checker, program: &Program, findings: &m
     if writes.is_empty() || program.is_all_in_process() {
         return;
     }
+    // A builder that sets a static does for its worker what the driver does for itself.
+    let is_set_on_driver = |write: &LostWrite| {
+        let mut actions = program.functions.values().flat_map(|it| &it.actions);
+        actions.any(|it| matches!(it, Action::WritesStatic(global, ..) if *global == write.global))
+    };
+    writes.retain(|write| !(write.is_in_builder && is_set_on_driver(write)));
     writes.sort_by_key(|write| write.read);
     for write in writes {
         let name = &model.global(write.global).name;
+        let noun = if write.is_in_builder { "builder" } else { "UDF" };
+        let code = UdfCode::at(model, write.udf).filter(|_| !write.is_in_builder);
+        let suggestion = code.and_then(|it| {
+            fixes::accumulator(&it, Changed::Static(write.global), write.written[1])
+        });
         let message =
-            format!("a UDF changes the static `{name}`, and the driver never sees the change");
+            format!("a {noun} changes the static `{name}`, and the driver never sees the change");
         let finding =
             Finding::new(RULE.name, message, write.written[0], "each worker changes its own copy")
                 .inside(write.written[1], "the change is made here")
                 .label(write.read, "the driver reads its own copy here")
-                .help(HELP);
+                .suggest(suggestion, HELP);
         findings.push(Finding { udf: Some(write.udf), ..finding });
     }
 }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use foldhash::HashSet;
 
 use super::Finding;
-use crate::lint::flow::{CapturedValue, Component, LateUse, Trace, Udf, spell};
+use crate::lint::flow::{CapturedValue, Component, LateUse, Link, Trace, Udf, UdfName, spell};
 use crate::lint::semantic::Model;
 use crate::lint::source::Site;
 
@@ -19,9 +19,58 @@ pub fn captured_values<'a>(
         .flat_map(|udf| udf.captured_values.iter().map(move |captured| (&**udf, captured)))
 }
 
-/// "the UDF `keep`".
-pub fn the_udf(name: Option<&str>) -> String {
-    name.map_or_else(|| "the UDF".to_owned(), |name| format!("the UDF `{name}`"))
+/// "the UDF `keep`", or "the builder of `model`".
+pub fn the_udf(name: UdfName) -> String {
+    match name.variable {
+        Some(variable) if name.is_builder => format!("the builder of `{variable}`"),
+        Some(variable) => format!("the UDF `{variable}`"),
+        None => format!("the {}", noun(name)),
+    }
+}
+
+pub fn noun(name: UdfName) -> &'static str {
+    if name.is_builder { "builder" } else { "UDF" }
+}
+
+/// "the aggregate `mean`", if `late` is in one.
+pub fn the_aggregate(model: &Model, late: &LateUse) -> Option<String> {
+    let site = late.aggregate?;
+    let written = model.source(site.file).slice(site.span);
+    let is_place = written.chars().all(|it| it.is_alphanumeric() || matches!(it, '_' | '.'));
+    Some(if is_place { format!("the aggregate `{written}`") } else { "an aggregate".to_owned() })
+}
+
+/// "the UDF `add` of the aggregate `mean`", where `udf` is the one that `late` runs or ships.
+pub fn the_user(model: &Model, late: &LateUse, udf: &Udf) -> String {
+    let aggregate = the_aggregate(model, late).map(|aggregate| format!(" of {aggregate}"));
+    the_udf(udf.name) + &aggregate.unwrap_or_default()
+}
+
+/// The places that lead to a handle: one in the UDF, and one for each link. The last is the handle.
+pub fn route(
+    model: &Model,
+    udf: &Udf,
+    captured: &CapturedValue,
+    component: &Component,
+) -> Vec<String> {
+    let of_link = |link: &Link| {
+        place_of_fields(model, &link.udf, &link.udf.captured_values[link.captured], &link.fields)
+    };
+    let first = place(model, udf, captured, Some(component));
+    [first].into_iter().chain(component.links.iter().map(of_link)).collect()
+}
+
+/// "`index`, then `model`".
+pub fn in_turn(places: &[String]) -> String {
+    format!("`{}`", places.join("`, then `"))
+}
+
+/// Shows where each of `links` takes the next step.
+pub fn label_links(finding: Finding, links: &[Link], route: &[String]) -> Finding {
+    links.iter().zip(&route[1..]).fold(finding, |finding, (link, place)| {
+        let site = capture_site(&link.udf, &link.udf.captured_values[link.captured]);
+        finding.label(site, format!("{} captures `{place}` here", the_udf(link.udf.name)))
+    })
 }
 
 /// `config.limits`, or with a component, `config.limits.table`.
@@ -31,8 +80,11 @@ pub fn place(
     captured: &CapturedValue,
     component: Option<&Component>,
 ) -> String {
+    place_of_fields(model, udf, captured, component.map_or(&[], |component| &component.fields))
+}
+
+fn place_of_fields(model: &Model, udf: &Udf, captured: &CapturedValue, inside: &[&str]) -> String {
     let variable = model.function(udf.function).locals[captured.capture.local].name.as_str();
-    let inside = component.map_or(&[][..], |component| &component.fields);
     let fields = captured.capture.fields.iter().map(|field| field.as_str());
     spell(&Vec::from_iter([variable].into_iter().chain(fields).chain(inside.iter().copied())))
 }

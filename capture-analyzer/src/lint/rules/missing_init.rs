@@ -10,7 +10,8 @@ pub static RULE: Rule = Rule {
     summary: "A program starts workers, and its `main` has not called `init` before that",
     explanation: r#"
 A worker is another process of the same program. `init` is where it stops following `main` and
-starts to take tasks, so `Context::local` and `Context::spark` refuse to start any without it.
+starts to take tasks, so `Context::local`, `Context::builder` and `Context::spark` refuse to start any
+without it.
 
 ```rust
 fn main() -> Result<(), Error> {

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::lint::flow::{Action, LostWrite, Trace, Write};
+use crate::lint::flow::{Action, LostWrite, Placement, Trace, UdfName, Write};
 use crate::lint::semantic::{Id, Model};
 use crate::lint::source::Site;
 use crate::lint::syntax::{Item, Namespace};
@@ -24,13 +24,14 @@ pub struct Summary<'a> {
     /// The statics that its UDFs write.
     pub worker_writes: Vec<(Id, Write)>,
     pub lost_writes: Vec<LostWrite>,
+    pub placements: Vec<(Site, Placement)>,
 }
 
 /// A UDF reads a static.
 pub struct StaticRead<'a> {
     pub global: Id,
     pub udf: Site,
-    pub udf_name: Option<&'a str>,
+    pub udf_name: UdfName<'a>,
     /// In the UDF's own body, then wherever that leads.
     pub sites: [Site; 2],
 }
@@ -42,6 +43,7 @@ impl<'a> Summary<'a> {
             static_reads: Vec::new(),
             worker_writes: Vec::new(),
             lost_writes: trace.lost_writes,
+            placements: trace.placements,
         };
         for udf in &trace.udfs {
             let reads =

@@ -1,7 +1,7 @@
 use super::{Check, Checker, Finding, Program, Rule};
 use crate::lint::fixes;
 use crate::lint::levels::Level;
-use crate::lint::semantic::{Id, Library, Meaning, Model};
+use crate::lint::semantic::Model;
 use crate::lint::source::Site;
 use crate::lint::syntax::Function;
 
@@ -55,10 +55,7 @@ fn check(Checker { model, .. }: Checker, _: &Program, findings: &mut Vec<Finding
 }
 
 fn describe(model: &Model, function: &Function, udf: Site) -> Finding {
-    let mark = match model.meaning_in(Id { file: udf.file, index: function.module }, "udf") {
-        Meaning::Foreign { library: Library::Runtime, .. } => "#[udf]".to_owned(),
-        _ => format!("#[{}::udf]", model.runtime_name(udf.file)),
-    };
+    let mark = format!("#[{}]", fixes::udf_attribute(model, udf.file, function));
     let message =
         format!("this closure has `#[udf]`, but its function `{}` does not", function.name);
     let finding = Finding::new(RULE.name, message, udf, "rustc refuses this mark")

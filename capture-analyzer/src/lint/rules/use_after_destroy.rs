@@ -1,4 +1,6 @@
-use super::messages::{capture_site, late_use, place, the_udf};
+use super::messages::{
+    capture_site, in_turn, label_links, late_use, route, the_aggregate, the_user,
+};
 use super::{Check, Checker, Finding, Rule};
 use crate::lint::flow::{LateUse, Trace, Usage};
 use crate::lint::levels::Level;
@@ -33,6 +35,9 @@ table.destroy()?;
 
 The same error is the cause of a `Task not serializable` when the handle is inside a captured value.
 
+Worker state ships what its builder captures with every job, even after its value has been built. An
+aggregate ships its zero and all of its UDFs. So keep their broadcasts until their last job.
+
 The `destroy` can be far from the use: in a helper, in a guard's `Drop`, or in an earlier iteration of
 a loop. A stream or a lazy iterator runs its UDF when it is read, and a thread may do so at any time
 until it is joined.
@@ -63,21 +68,29 @@ fn describe(Checker { model, .. }: Checker, late: &LateUse) -> Option<Finding> {
         }
         Usage::Method(_) => finding("a broadcast is read after it was destroyed", "read here"),
         Usage::Serialized => {
-            finding("a value that holds a destroyed broadcast is serialized", "serialized here")
+            let message = match the_aggregate(model, late) {
+                Some(aggregate) => format!("the zero of {aggregate} holds a destroyed broadcast"),
+                None => "a value that holds a destroyed broadcast is serialized".to_owned(),
+            };
+            finding(&message, "serialized here")
         }
         Usage::Carried { udf, captured, component } => {
             // One that is never read only came along, which is another rule's fault.
             let captured = Some(&udf.captured_values[*captured]).filter(|_| component.is_read)?;
-            let place = place(model, udf, captured, Some(component));
-            let handle = if component.is_in_udf {
-                format!("a broadcast through `{place}`")
-            } else {
-                format!("the broadcast `{place}`")
+            let route = route(model, udf, captured, component);
+            let handle = match route.split_last()? {
+                (place, []) if component.is_in_udf => format!("a broadcast through `{place}`"),
+                (place, []) => format!("the broadcast `{place}`"),
+                (place, way) => format!("the broadcast `{place}`, through {},", in_turn(way)),
             };
-            let message = format!("{} reads {handle} after it was destroyed", the_udf(udf.name));
+            let user = the_user(model, late, udf);
+            let message = format!("{user} reads {handle} after it was destroyed");
             let finding =
                 finding(&message, "this fails").label(capture_site(udf, captured), "captured here");
-            Finding { udf: Some(udf.defined.site), ..finding }
+            Finding {
+                udf: Some(udf.defined.site),
+                ..label_links(finding, &component.links, &route)
+            }
         }
     };
     Some(finding.help("move the `destroy` below the last use, or call `unpersist`, after which workers fetch the value again"))

@@ -1,4 +1,4 @@
-use super::messages::{about_capture, capture_site, place, the_udf};
+use super::messages::{about_capture, capture_site, noun, place, the_udf};
 use super::{Check, Checker, Finding, Rule};
 use crate::lint::fixes::{self, Suggestion, WideCapture};
 use crate::lint::flow::{CapturedValue, Component, ComponentKind, Trace, Udf};
@@ -48,12 +48,12 @@ let shift = |x: f64| x + model.bias;
     check: Check::Function(check),
 };
 
-/// Adds the advice, and the fix if there is one, that leaves `component` behind. `destroyed` is the
+/// Adds the advice, and the fix if there is one, that leaves the part at `unread` behind. `destroyed` is the
 /// call that destroyed it, if one did.
 pub fn narrowing_advice(
     model: &Model,
     udf: &Udf,
-    (captured, component): (&CapturedValue, &Component),
+    (captured, unread): (&CapturedValue, &[&str]),
     destroyed: Option<Site>,
     finding: Finding,
 ) -> Finding {
@@ -63,12 +63,12 @@ pub fn narrowing_advice(
         head,
         body,
         capture,
-        unread: component.fields.to_vec(),
+        unread: unread.to_vec(),
         receiver: captured.receiver,
     });
     let candidates: &[&dyn Fn() -> Option<Suggestion>] = match capture.is_from_shared_scope {
         true => &[
-            &|| fixes::scoped_block(model, function, head, capture.local),
+            &|| fixes::scoped_block(model, function, head, capture.local, noun(udf.name)),
             &|| fixes::own_copies(model, function, head, capture.local),
             &|| fixes::without_shared_scope(model, function, head),
         ],
@@ -87,15 +87,13 @@ pub fn narrowing_advice(
         }
         best.get_or_insert(suggestion);
     }
-    match best {
-        Some(Suggestion { help, example, fix }) => {
-            Finding { example: Some(example), fix, ..finding.help(help + ":") }
-        }
-        None => finding.help(format!(
-            "name the fields that are read, so that the UDF does not capture all of `{}`",
-            place(model, udf, captured, None)
-        )),
-    }
+    let (noun, whole) = (noun(udf.name), place(model, udf, captured, None));
+    finding.suggest(
+        best,
+        format!(
+            "name the fields that are read, so that the {noun} does not capture all of `{whole}`"
+        ),
+    )
 }
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
@@ -126,7 +124,7 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
                 "an earlier UDF captures it here",
             );
             findings.push(about_capture(
-                narrowing_advice(model, udf, (captured, component), None, finding),
+                narrowing_advice(model, udf, (captured, &component.fields), None, finding),
                 udf,
                 captured,
             ));

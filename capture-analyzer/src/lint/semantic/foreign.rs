@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{CellKind, CollectionKind, Library, Type};
+use super::{CONTEXT_BUILDER, CellKind, CollectionKind, Library, Type};
 use crate::lint::syntax::number_bytes;
 
 /// The types that belong to one process.
-const RESOURCES: [&str; 18] = [
+const RESOURCES: [&str; 19] = [
+    "Connection",
     "File",
     "TcpStream",
     "TcpListener",
@@ -33,9 +34,8 @@ impl Library {
             "udf_runtime" => Library::Runtime,
             "std" | "core" | "alloc" | "ahash" | "async_channel" | "async_std" | "crossbeam"
             | "crossbeam_channel" | "flume" | "futures" | "futures_util" | "rayon"
-            | "hashbrown" | "indexmap" | "once_cell" | "parking_lot" | "rustc_hash" | "tokio" => {
-                Library::Standard
-            }
+            | "hashbrown" | "indexmap" | "once_cell" | "parking_lot" | "rusqlite"
+            | "rustc_hash" | "tokio" => Library::Standard,
             "bincode" | "postcard" | "rmp_serde" | "serde_json" | "serde_yaml" | "toml" => {
                 Library::Format
             }
@@ -47,7 +47,7 @@ impl Library {
     pub(super) fn exports(self, name: &str) -> bool {
         match self {
             Library::Runtime => {
-                matches!(name, "Broadcast" | "Context" | "Job" | "Udf" | "init" | "udf")
+                runtime_type(name, &[]).is_some() || matches!(name, "Job" | "init" | "udf")
             }
             Library::Standard => {
                 standard_type(name, &[]).is_some()
@@ -117,7 +117,11 @@ pub fn standard_type(name: &str, arguments: &[Type]) -> Option<Type> {
 pub(super) fn runtime_type(name: &str, arguments: &[Type]) -> Option<Type> {
     Some(match name {
         "Context" => Type::Context,
+        CONTEXT_BUILDER => Type::Resource(CONTEXT_BUILDER),
         "Udf" => Type::Udf,
+        "PerWorker" | "PerThread" => Type::WorkerState,
+        "Accumulator" => Type::Accumulator,
+        "Aggregate" => Type::Aggregate,
         "Broadcast" => Type::Broadcast(Arc::new(arguments.first().cloned().unwrap_or_default())),
         _ => return None,
     })

@@ -39,6 +39,7 @@ pub enum Owner {
     Declared(Id),
     Broadcast,
     Context,
+    /// Also worker state.
     Udf,
     /// Any of the standard collections.
     Collection,

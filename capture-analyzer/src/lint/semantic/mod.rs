@@ -13,4 +13,4 @@ mod typing;
 pub use foreign::standard_type;
 pub use meaning::{Id, Library, Meaning, Owner};
 pub use model::Model;
-pub use types::{CellKind, CollectionKind, Type};
+pub use types::{CONTEXT_BUILDER, CellKind, CollectionKind, Type};

@@ -182,7 +182,7 @@ impl Model {
             (Meaning::Type(id), _) => Some(Owner::Declared(*id)),
             (_, Some((Library::Runtime, _, "Broadcast"))) => Some(Owner::Broadcast),
             (_, Some((Library::Runtime, _, "Context"))) => Some(Owner::Context),
-            (_, Some((Library::Runtime, _, "Udf"))) => Some(Owner::Udf),
+            (_, Some((Library::Runtime, _, "Udf" | "PerWorker" | "PerThread"))) => Some(Owner::Udf),
             (_, Some((Library::Standard, _, name))) => {
                 matches!(standard_type(name, &[])?, Type::Collection(..))
                     .then_some(Owner::Collection)

@@ -16,6 +16,10 @@ pub enum Type {
     Text,
     Context,
     Udf,
+    /// A `PerWorker` or a `PerThread`. What it builds is never shipped, so its type is left out.
+    WorkerState,
+    Accumulator,
+    Aggregate,
     Broadcast(Arc<Type>),
     Declared(Id, Arc<[Type]>),
     Parameter(usize),
@@ -30,6 +34,9 @@ pub enum Type {
     /// Something of this process that cannot be sent to another, by the name of its type.
     Resource(&'static str),
 }
+
+/// The resource that `Context::builder` gives.
+pub const CONTEXT_BUILDER: &str = "ContextBuilder";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CollectionKind {

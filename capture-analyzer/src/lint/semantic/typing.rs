@@ -47,6 +47,9 @@ impl Model {
             | Type::Bool
             | Type::Text
             | Type::Udf
+            | Type::WorkerState
+            | Type::Accumulator
+            | Type::Aggregate
             | Type::Broadcast(_)
             | Type::Shared(_) => true,
             Type::Optional(inner) | Type::Collection(_, inner, _) => self.is_clone(inner),

@@ -227,6 +227,8 @@ pub struct Closure {
 /// What the capture analysis says about a marked closure.
 pub struct Udf {
     pub name: Option<Name>,
+    /// It has `per_worker` or `per_thread`, and so builds worker state.
+    pub is_builder: bool,
     pub captures: Vec<Capture>,
 }
 

@@ -190,6 +190,7 @@ impl<'a> Interpreter<'a> {
                 }
             }
             Kind::Task(_) => self.state.synchronize(),
+            Kind::Udf(Some(udf)) => self.state.note_possible_call(udf),
             Kind::Iterator(iter) => {
                 escape(self, &iter.source);
                 for adaptor in &iter.adaptors {

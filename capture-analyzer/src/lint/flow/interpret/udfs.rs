@@ -1,11 +1,14 @@
 //! Runs a UDF's body as a worker would, to learn what it does with its captures.
 
+use std::cell::Cell;
 use std::mem;
 use std::rc::Rc;
 
 use super::interpreter::Interpreter;
-use crate::lint::flow::state::{Access, Kind, Origin, PartId, Projection, UdfValue, Value};
-use crate::lint::flow::trace::{CapturedValue, Effects, Udf};
+use crate::lint::flow::state::{
+    Access, Kind, MAX_PARTS, Origin, PartId, Projection, UdfValue, Value,
+};
+use crate::lint::flow::trace::{CapturedValue, Effects, Udf, UdfName};
 use crate::lint::source::Span;
 use crate::lint::syntax::{self, Capture, Closure, Expr, Jump, Local, Pattern};
 
@@ -13,13 +16,21 @@ impl<'a> Interpreter<'a> {
     pub(super) fn define_udf(&mut self, closure: &'a Closure, udf: &'a syntax::Udf) -> Value<'a> {
         let values: Vec<_> =
             udf.captures.iter().map(|capture| self.captured_value(capture)).collect();
-        let mut parts = Vec::new();
+        let (mut parts, mut built) = (Vec::new(), Value::default());
         let effects = self.as_worker(|it| {
             let first_part = it.state.parts.next_id();
             parts.extend(udf.captures.iter().map(|capture| it.track_capture(capture, first_part)));
             let rows: Vec<Value> =
                 closure.parameters.iter().map(|parameter| it.row(parameter)).collect();
-            let _ = it.run_closure_body(closure, &rows, true);
+            if let (Ok(mut result), _) = it.run_closure_body(closure, &rows, true)
+                && udf.is_builder
+            {
+                // A builder that returns a `Result` gives its `Ok` type.
+                if let Kind::Optional(optional) = result.kind {
+                    result = optional.inner.clone();
+                }
+                built = it.state.outline(&result, &mut { MAX_PARTS });
+            }
         });
         let captures: Vec<_> = values.into_iter().zip(parts).collect();
         let describe = |(capture, (value, part)): (&'a Capture, &(Value<'a>, PartId))| {
@@ -27,7 +38,7 @@ impl<'a> Interpreter<'a> {
         };
         let captured_values = udf.captures.iter().zip(&captures).map(describe).collect();
         let definition = self.record_udf(
-            udf.name.as_deref(),
+            UdfName { variable: udf.name.as_deref(), is_builder: udf.is_builder },
             closure.head,
             Some(&closure.body),
             captured_values,
@@ -35,7 +46,8 @@ impl<'a> Interpreter<'a> {
         );
         let is_tracked = captures.iter().any(|(value, _)| value.is_tracked())
             || !definition.effects.statics_written.is_empty();
-        let udf = UdfValue { definition, captures, is_tracked };
+        let udf =
+            UdfValue { definition, captures, is_tracked, built, may_be_built: Cell::new(false) };
         Value::new(Kind::Udf(Some(Rc::new(udf))), self.state.logic.fresh(0))
     }
 
@@ -50,7 +62,8 @@ impl<'a> Interpreter<'a> {
                 it.run_block(&function.body)
             });
         });
-        self.record_udf(Some(&function.name), function.name_span, None, Vec::new(), effects);
+        let name = UdfName { variable: Some(&function.name), is_builder: false };
+        self.record_udf(name, function.name_span, None, Vec::new(), effects);
     }
 
     /// The clone that the UDF keeps.
@@ -140,7 +153,7 @@ impl<'a> Interpreter<'a> {
 
     fn record_udf(
         &mut self,
-        name: Option<&'a str>,
+        name: UdfName<'a>,
         head: Span,
         body: Option<&'a Expr>,
         captured_values: Vec<CapturedValue<'a>>,

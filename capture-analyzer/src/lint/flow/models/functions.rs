@@ -100,7 +100,8 @@ pub fn function<'a>(
 
         (_, name, _) => match (name, ty) {
             (
-                "open" | "create" | "create_new" | "connect" | "connect_timeout" | "bind",
+                "open" | "create" | "create_new" | "connect" | "connect_timeout" | "bind"
+                | "open_in_memory" | "open_with_flags",
                 Some(Type::Resource(name)),
             ) => it.state.maybe(resource(name)),
             ("new" | "from", Some(Type::Cell(kind, _))) if !call.arguments.is_empty() => it

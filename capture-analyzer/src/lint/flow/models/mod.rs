@@ -5,6 +5,7 @@
 //! calls closures, changes the receiver, or drops values. A call that has no arm is an escape, and
 //! its arguments are forgotten.
 
+mod aggregates;
 mod cells;
 mod collections;
 mod concurrency;
@@ -15,10 +16,11 @@ mod runtime;
 mod scalars;
 mod updates;
 mod values;
+mod worker_state;
 
 use super::interpret::{Interpreter, Invocation, Library, Step};
 use super::state::{Kind, Value};
-use crate::lint::semantic::{self, Meaning};
+use crate::lint::semantic::{self, CONTEXT_BUILDER, Meaning, Type};
 
 pub struct Libraries;
 
@@ -31,7 +33,7 @@ impl Library for Libraries {
     ) -> Step<Option<Value<'a>>> {
         let Some((library, owner, _)) = function.foreign() else { return Ok(None) };
         let result = match library {
-            semantic::Library::Runtime => runtime::function(it, owner, call),
+            semantic::Library::Runtime => runtime::function(it, owner, call)?,
             semantic::Library::Format => Some(runtime::format_function(it, call)),
             semantic::Library::Standard => match concurrency::function(it, owner, call)? {
                 None => functions::function(it, owner, call)?,
@@ -68,6 +70,10 @@ impl Library for Libraries {
             | Kind::Udf(_)
             | Kind::Job(_)
             | Kind::Choice(_) => runtime::method(it, call, &receiver)?,
+            Kind::Resource(CONTEXT_BUILDER) => Some(runtime::context_builder_method(it, call)),
+            Kind::Record(record) if matches!(record.ty, Type::Aggregate) => {
+                aggregates::method(it, call, &receiver)?
+            }
             Kind::Optional(optional) if options::is_only_a_guard(optional, call.name) => {
                 return Ok(None);
             }

@@ -3,26 +3,16 @@
 use std::rc::Rc;
 
 use super::machine::{Broadcast, Creation, State, UnorderedUse};
-use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, Value};
+use super::serialization::Run;
+use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, UdfValue, Value};
 use super::{Fork, Symbol, Truth};
 use crate::lint::flow::trace::{
-    ComponentKind, Escape, EscapeCause, LateUse, StaleRead, Usage, ValueCall, Write,
+    ComponentKind, Escape, EscapeCause, LateUse, Placement, StaleRead, Usage, ValueCall, Write,
 };
 use crate::lint::source::Span;
 
 /// How many uses on other threads are remembered, to compare with later `destroy`s.
 const MAX_UNORDERED_USES: usize = 64;
-
-/// What is done with a UDF.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Run {
-    /// It is run here, so only the handles that it opens matter.
-    Called,
-    /// It is serialized, with every handle that it carries.
-    Serialized,
-    /// It is serialized, then run in this process or in others.
-    Shipped { in_process: bool },
-}
 
 /// A use of one broadcast, and the condition under which it is that one.
 type Use<'a> = (Truth, BroadcastId, Usage<'a>);
@@ -202,21 +192,31 @@ impl<'a> State<'a> {
         }
     }
 
+    /// A job serializes `udf`, and runs it. `in_process` says that its workers are threads.
+    pub fn ship(&mut self, udf: &Value<'a>, placement: Placement, in_process: bool, span: Span) {
+        let sites = self.udfs_of(udf).into_iter().map(|(_, udf)| udf.definition.defined.site);
+        self.trace.placements.extend(sites.map(|site| (site, placement)));
+        let in_process = in_process || placement == Placement::Driver;
+        self.run_udf(udf, Run::Shipped { in_process }, span);
+    }
+
+    /// `udf` may also be worker state, whose builder is what runs.
     pub fn run_udf(&mut self, udf: &Value<'a>, run: Run, span: Span) {
         if self.worker.is_some() {
             return;
         }
-        let mut uses = Vec::new();
-        for (chosen, value) in self.alternatives(udf) {
-            let Kind::Udf(Some(udf)) = &self.dereference(value).kind else { continue };
-            let definition = &udf.definition;
+        let (mut uses, mut running) = (Vec::new(), Vec::new());
+        for (chosen, udf) in self.udfs_of(udf) {
+            if run == Run::Called && udf.may_be_built.get() {
+                continue;
+            }
             for (captured, (capture, part)) in udf.captures.iter().enumerate() {
-                let found = if capture.is_tracked() {
-                    self.contents(capture, Some(*part)).components
-                } else {
-                    Vec::new()
-                };
-                for (condition, component) in found {
+                if !capture.is_tracked() {
+                    continue;
+                }
+                let found = self.contents_in_run(capture, Some(*part), Some(run));
+                running.extend(found.builders);
+                for (condition, component) in found.components {
                     let ComponentKind::Handle { broadcast, is_opened } = component.kind else {
                         continue;
                     };
@@ -225,25 +225,61 @@ impl<'a> State<'a> {
                         self.check_current(broadcast, condition, span);
                     }
                     if is_opened || run != Run::Called {
-                        let usage =
-                            Usage::Carried { udf: Rc::clone(definition), captured, component };
-                        uses.push((condition, broadcast, usage));
+                        let udf = Rc::clone(&udf.definition);
+                        uses.push((
+                            condition,
+                            broadcast,
+                            Usage::Carried { udf, captured, component },
+                        ));
                     }
                 }
             }
-            if run == (Run::Shipped { in_process: false }) {
-                let writes = definition.effects.statics_written.iter();
-                for (global, _, event) in writes.filter(|it| it.1 == Write::Store) {
-                    let write = || (definition.defined.clone(), event.clone());
-                    self.broadcasts.static_writes.entry(*global).or_insert_with(write);
-                }
-            }
+            running.push(udf);
         }
+        running.iter().for_each(|udf| self.note_running(udf, run));
         // One that is read cannot be fixed by a narrower capture, so it comes first.
         uses.sort_by_key(
             |it| !matches!(&it.2, Usage::Carried { component, .. } if component.is_read),
         );
         self.check_uses(uses, span);
+    }
+
+    /// The known UDFs that `udf` can be, each with its condition.
+    pub fn udfs_of(&mut self, udf: &Value<'a>) -> Vec<(Truth, Rc<UdfValue<'a>>)> {
+        let alternatives = self.alternatives(udf).into_iter();
+        let known = |(condition, value)| match self.dereference(value).kind {
+            Kind::Udf(udf) => Some((condition, udf?)),
+            _ => None,
+        };
+        alternatives.filter_map(known).collect()
+    }
+
+    /// Code that is not followed may call `udf`, and so build the worker state that it uses.
+    pub fn note_possible_call(&mut self, udf: &Rc<UdfValue<'a>>) {
+        if self.worker.is_none() {
+            for (capture, part) in &udf.captures {
+                let builders = self.contents(capture, Some(*part)).builders;
+                builders.iter().for_each(|builder| self.note_running(builder, Run::Called));
+            }
+            self.note_running(udf, Run::Called);
+        }
+    }
+
+    fn note_running(&mut self, udf: &UdfValue<'a>, run: Run) {
+        let definition = &udf.definition;
+        match run {
+            Run::Serialized => {}
+            Run::Called | Run::Shipped { in_process: true } => {
+                udf.may_be_built.set(definition.name.is_builder);
+            }
+            Run::Shipped { in_process: false } => {
+                let writes = definition.effects.statics_written.iter();
+                for (global, _, event) in writes.filter(|it| it.1 == Write::Store) {
+                    let write = || (Rc::clone(definition), event.clone());
+                    self.broadcasts.static_writes.entry(*global).or_insert_with(write);
+                }
+            }
+        }
     }
 
     /// The broadcasts in `value`, each with the condition under which it is there.
@@ -382,6 +418,7 @@ impl<'a> State<'a> {
                     destroyed,
                     made: None,
                     usage,
+                    aggregate: self.broadcasts.aggregate,
                     is_race: false,
                     is_in_loop: self.broadcasts.loop_depth > 0,
                 },
@@ -400,7 +437,15 @@ impl<'a> State<'a> {
             let (used, usage, destroyed) = (event.clone(), usage.clone(), self.event(span));
             self.report(
                 id,
-                LateUse { used, destroyed, made: None, usage, is_race: true, is_in_loop: false },
+                LateUse {
+                    used,
+                    destroyed,
+                    made: None,
+                    usage,
+                    aggregate: None,
+                    is_race: true,
+                    is_in_loop: false,
+                },
             );
         }
     }

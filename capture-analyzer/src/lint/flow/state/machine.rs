@@ -1,6 +1,7 @@
 //! All that the interpreter knows at one point of a run.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
@@ -9,7 +10,7 @@ use super::journal::{Journal, Slot};
 use super::logic::{Logic, Symbol, Truth};
 use super::parts::Parts;
 use super::value::{Address, BroadcastId, Frame, Origin, Projection, Value};
-use crate::lint::flow::trace::{Action, Depth, Effects, Event, Trace, Usage, ValueCall};
+use crate::lint::flow::trace::{Action, Depth, Effects, Event, Trace, Udf, Usage, ValueCall};
 use crate::lint::semantic::{Id, Model, Owner};
 use crate::lint::source::{Site, Span};
 
@@ -62,7 +63,9 @@ pub struct Broadcasts<'a> {
     /// Uses on other threads that nothing is known to have waited for.
     pub(super) unordered_uses: Vec<UnorderedUse<'a>>,
     /// The statics that jobs have changed on their workers: the UDF, and the change.
-    pub(super) static_writes: HashMap<Id, (Event, Event)>,
+    pub(super) static_writes: HashMap<Id, (Rc<Udf<'a>>, Event)>,
+    /// Where the aggregate is written whose parts are being shipped.
+    pub aggregate: Option<Site>,
 }
 
 pub struct Broadcast<'a> {

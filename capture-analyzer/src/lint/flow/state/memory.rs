@@ -357,8 +357,9 @@ impl<'a> State<'a> {
             // A function that both sides call keeps a cache or a buffer for each.
             && write.calls().all(|call| call.callee != self.frame.id)
         {
-            let (written, read) = ([write.site_beside(udf), write.site], self.site(span));
-            self.trace.lost_writes.push(LostWrite { global, udf: udf.site, written, read });
+            let (written, read) = ([write.site_beside(&udf.defined), write.site], self.site(span));
+            let (udf, is_in_builder) = (udf.defined.site, udf.name.is_builder);
+            self.trace.lost_writes.push(LostWrite { global, udf, is_in_builder, written, read });
         }
     }
 

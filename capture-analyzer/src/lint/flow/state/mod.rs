@@ -16,11 +16,11 @@ mod serialization;
 mod typing;
 mod value;
 
-pub use broadcasts::Run;
 pub use clock::Clock;
 pub use items::{End, Matches};
 pub use join::{Fork, Outcome};
 pub use logic::{Symbol, Truth};
 pub use machine::State;
 pub use parts::{BROADCAST_VALUE, PartId};
+pub use serialization::Run;
 pub use value::*;

@@ -28,7 +28,7 @@ pub struct Part<'a> {
     pub is_opened: bool,
     /// It is a capture or an argument, or lies inside one.
     pub is_shipped: bool,
-    /// It lies in a field that serde leaves out, which is each worker's own.
+    /// It lies in worker state or in a field that serde leaves out, and so is each worker's own.
     pub is_skipped: bool,
     /// It lies in an argument, which the UDF may change as it likes.
     pub is_in_row: bool,

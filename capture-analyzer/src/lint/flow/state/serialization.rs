@@ -1,10 +1,12 @@
 //! What serializing a value takes along, and how large that is.
 
+use std::rc::Rc;
+
 use super::machine::State;
 use super::parts::{BROADCAST_VALUE, CELL_CONTENTS, ITEM, PartId};
-use super::value::{Collection, Kind, MAX_PARTS, Origin, Record, Slot, Value};
+use super::value::{Collection, Kind, MAX_PARTS, Origin, Record, Slot, UdfValue, Value};
 use super::{Symbol, Truth};
-use crate::lint::flow::trace::{Component, ComponentKind};
+use crate::lint::flow::trace::{Component, ComponentKind, Link};
 use crate::lint::semantic::{CollectionKind, Id, Type};
 use crate::lint::syntax::{Field, Name, TypeKind};
 
@@ -14,6 +16,17 @@ const LONGEST_SMALL_ARRAY: u64 = 32;
 /// How many components of one capture are kept. A chain of UDFs can carry any number.
 const MAX_COMPONENTS: usize = 64;
 
+/// What is done with a UDF.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Run {
+    /// It is run here, so only the handles that it opens matter.
+    Called,
+    /// It is serialized, with every handle that it carries.
+    Serialized,
+    /// It is serialized, then run in this process or in others.
+    Shipped { in_process: bool },
+}
+
 /// What a search has found.
 #[derive(Default)]
 pub struct Contents<'a> {
@@ -21,7 +34,13 @@ pub struct Contents<'a> {
     pub components: Vec<(Truth, Component<'a>)>,
     /// The slots of the cells in it.
     pub cells: Vec<Slot>,
+    /// The builders that the body may run.
+    pub builders: Vec<Rc<UdfValue<'a>>>,
+    /// What is being done with the UDF whose capture this is.
+    run: Option<Run>,
     fields: Vec<&'a str>,
+    /// The captures of other UDFs that are being searched, each with the length of the path to it.
+    links: Vec<(usize, Link<'a>)>,
     /// The types that are being searched for want of a value. They can be recursive.
     open_types: Vec<Id>,
     visited: usize,
@@ -51,15 +70,37 @@ impl<'a> Contents<'a> {
             _ => {}
         }
         let (fields, is_in_udf) = (self.fields[..length].to_vec(), route.udf.is_some());
-        let component = Component { fields, kind, is_read: is_read && route.is_read, is_in_udf };
+        let (is_read, links) = (is_read && route.is_read, self.links());
+        let component = Component { fields, kind, is_read, is_in_udf, links };
         self.components.push((route.condition, component));
+    }
+
+    fn links(&self) -> Vec<Link<'a>> {
+        if !self.links.iter().any(|(_, link)| link.udf.name.is_builder) {
+            return Vec::new();
+        }
+        let ends = self.links.iter().skip(1).map(|(start, _)| *start).chain([self.fields.len()]);
+        let with_fields = |((start, link), end): (&(usize, Link<'a>), usize)| Link {
+            fields: self.fields[*start..end].to_vec(),
+            ..link.clone()
+        };
+        self.links.iter().zip(ends).map(with_fields).collect()
     }
 }
 
 impl<'a> State<'a> {
     /// `part` says what a UDF does with `value`, if that is a capture.
     pub fn contents(&mut self, value: &Value<'a>, part: Option<PartId>) -> Contents<'a> {
-        let mut contents = Contents::default();
+        self.contents_in_run(value, part, None)
+    }
+
+    pub(super) fn contents_in_run(
+        &mut self,
+        value: &Value<'a>,
+        part: Option<PartId>,
+        run: Option<Run>,
+    ) -> Contents<'a> {
+        let mut contents = Contents { run, ..Contents::default() };
         let route = Route {
             condition: Truth::TRUE,
             part,
@@ -121,18 +162,7 @@ impl<'a> State<'a> {
                     self.search_inside(BROADCAST_VALUE, &contents, route, found);
                 }
             }
-            Kind::Udf(Some(udf)) if udf.is_tracked => {
-                let (length, is_read, is_called) =
-                    route.udf.unwrap_or((found.fields.len(), true, true));
-                let outer = Some((length, is_read && route.is_read, is_called && is_opened));
-                for (capture, part) in &udf.captures {
-                    self.search(
-                        capture,
-                        Route { part: Some(*part), is_read: false, udf: outer, ..route },
-                        found,
-                    );
-                }
-            }
+            Kind::Udf(Some(udf)) if udf.is_tracked => self.search_udf(udf, is_opened, route, found),
             Kind::Job(job) => self.search(&job[1], route, found),
             Kind::Collection(collection) => self.search_collection(collection, route, found),
             Kind::Optional(optional) if optional.is_present == Truth::FALSE => {
@@ -156,6 +186,38 @@ impl<'a> State<'a> {
             }
             Kind::Record(record) => self.search_record(record, value.symbol, route, found),
             _ => {}
+        }
+    }
+
+    fn search_udf(
+        &mut self,
+        udf: &Rc<UdfValue<'a>>,
+        is_opened: bool,
+        route: Route,
+        found: &mut Contents<'a>,
+    ) {
+        let (length, is_read, is_called) = route.udf.unwrap_or((found.fields.len(), true, true));
+        let (is_reached, is_called) = (is_read && route.is_read, is_called && is_opened);
+        if udf.definition.name.is_builder {
+            found.builders.extend(is_called.then(|| Rc::clone(udf)));
+            // The driver's own value is used as it is, with the handles that the builder put in it.
+            if found.run == Some(Run::Called) {
+                self.search_inside(BROADCAST_VALUE, &udf.built, route, found);
+                if udf.may_be_built.get() {
+                    return;
+                }
+            }
+        }
+        let (depth, outer) = (found.links.len(), Some((length, is_reached, is_called)));
+        for (captured, (capture, part)) in udf.captures.iter().enumerate() {
+            if found.run.is_some() {
+                let udf = Rc::clone(&udf.definition);
+                let link = Link { udf, captured, fields: Vec::new(), is_reached };
+                found.links.push((found.fields.len(), link));
+            }
+            let route = Route { part: Some(*part), is_read: false, udf: outer, ..route };
+            self.search(capture, route, found);
+            found.links.truncate(depth);
         }
     }
 

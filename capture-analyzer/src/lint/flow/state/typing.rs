@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::machine::State;
 use super::value::{
-    Access, Collection, Flags, Kind, Mode, Optional, POSITIONS, Projection, Record, Value,
+    AGGREGATE_PARTS, Access, Collection, Flags, Kind, Mode, Optional, POSITIONS, Projection,
+    Record, Value,
 };
 use super::{Symbol, Truth};
 use crate::lint::semantic::{CellKind, CollectionKind, Id, Owner, Type};
@@ -18,7 +19,7 @@ impl<'a> State<'a> {
         self.steps += 1;
         let inner = Symbol::of("inner", &[symbol]);
         let kind = match ty {
-            Type::Unknown | Type::Never | Type::Parameter(_) => Kind::Unknown,
+            Type::Unknown | Type::Never | Type::Parameter(_) | Type::Accumulator => Kind::Unknown,
             Type::Number(bytes) => Kind::Number { bytes: *bytes, value: None },
             Type::Bool => Kind::Bool(self.logic.test(symbol)),
             Type::Text => Kind::Text { bytes: None, text: None },
@@ -26,7 +27,7 @@ impl<'a> State<'a> {
                 self.trace.uses_runtime = true;
                 Kind::Context { in_process: false }
             }
-            Type::Udf => {
+            Type::Udf | Type::WorkerState => {
                 self.trace.uses_runtime = true;
                 Kind::Udf(None)
             }
@@ -34,12 +35,14 @@ impl<'a> State<'a> {
                 let contents = self.instantiate(contents, inner);
                 Kind::Broadcast(self.new_broadcast(None, contents))
             }
-            Type::Declared(..) | Type::Tuple(_) => Kind::Record(Rc::new(Record {
-                ty: ty.clone(),
-                variant: None,
-                fields: OnceCell::new(),
-                flags: Flags::tracked(true),
-            })),
+            Type::Declared(..) | Type::Tuple(_) | Type::Aggregate => {
+                Kind::Record(Rc::new(Record {
+                    ty: ty.clone(),
+                    variant: None,
+                    fields: OnceCell::new(),
+                    flags: Flags::tracked(true),
+                }))
+            }
             Type::Collection(kind, element, length) => {
                 let mut collection = Collection::unknown(*kind, Type::clone(element), *length);
                 // The first handle is followed, and stands for all that a loop does to them.
@@ -130,6 +133,21 @@ impl<'a> State<'a> {
         self.instantiate(&self.type_of(value), symbol)
     }
 
+    /// What is kept of a builder's result: its types, and the handles that no cell lets anyone replace.
+    pub fn outline(&mut self, value: &Value<'a>, budget: &mut usize) -> Value<'a> {
+        *budget = budget.saturating_sub(1);
+        match &value.kind {
+            _ if *budget == 0 => Value::default(),
+            Kind::Broadcast(_) | Kind::Udf(_) => Value::new(value.kind.clone(), value.symbol),
+            Kind::Record(record) if record.fields.get().is_some() => {
+                let fields = self.fields_of(record, value.symbol).iter();
+                let fields = fields.map(|(name, field)| (*name, self.outline(field, budget)));
+                Value::record(record.ty.clone(), record.variant, fields.collect(), false)
+            }
+            _ => self.forget(value, Symbol::WORLD),
+        }
+    }
+
     /// Adds what a written type says about `value`.
     pub fn refine(&mut self, value: Value<'a>, ty: &Type) -> Value<'a> {
         let kind = match (&value.kind, ty) {
@@ -198,11 +216,11 @@ impl<'a> State<'a> {
             {
                 return value;
             }
-            (Kind::Record(_), Type::Tuple(_))
+            (Kind::Record(_), Type::Tuple(_) | Type::Aggregate)
             | (Kind::Bool(_), Type::Bool)
             | (Kind::Text { .. }, Type::Text)
             | (Kind::Context { .. }, Type::Context)
-            | (Kind::Udf(_), Type::Udf)
+            | (Kind::Udf(_), Type::Udf | Type::WorkerState)
             | (Kind::Serialized(_), Type::Collection(..) | Type::Text)
             | (Kind::Channel(..) | Kind::Task(_), Type::Resource(_)) => return value,
             _ => self.instantiate(ty, value.symbol).kind,
@@ -265,6 +283,7 @@ impl<'a> State<'a> {
                 .map(|it| (&*it.name, model.type_of(id.file, &it.annotation).with(arguments)))
                 .collect(),
             Type::Tuple(parts) => POSITIONS.into_iter().zip(parts.iter().cloned()).collect(),
+            Type::Aggregate => AGGREGATE_PARTS.map(|name| (name, Type::Unknown)).into(),
             _ => Vec::new(),
         }
     }

@@ -81,7 +81,7 @@ pub enum Kind<'a> {
         in_process: bool,
     },
     Broadcast(BroadcastId),
-    /// `None` if nothing is known of its captures.
+    /// A UDF, or the handle of worker state. `None` if nothing is known of its captures.
     Udf(Option<Rc<UdfValue<'a>>>),
     /// A context, and a UDF.
     Job(Rc<[Value<'a>; 2]>),
@@ -150,7 +150,7 @@ pub enum Projection<'a> {
     Slice(Option<(u64, u64)>),
 }
 
-/// A struct, a tuple or an enum.
+/// A struct, a tuple, an enum or an aggregate.
 pub struct Record<'a> {
     pub ty: Type,
     pub variant: Option<&'a str>,
@@ -273,6 +273,10 @@ pub struct UdfValue<'a> {
     /// What it holds, in the order of the definition's captured_values.
     pub captures: Vec<(Value<'a>, PartId)>,
     pub is_tracked: bool,
+    /// What a builder gives: its types, and the handles that stay in it.
+    pub built: Value<'a>,
+    /// The driver may have run this builder, on some path, and then does not run it again.
+    pub may_be_built: Cell<bool>,
 }
 
 pub struct Occurrence {
@@ -500,6 +504,9 @@ impl<'a> Value<'a> {
         }
     }
 }
+
+/// The fields of an aggregate.
+pub const AGGREGATE_PARTS: [&str; 4] = ["zero", "add", "merge", "finish"];
 
 /// The names of a tuple's fields. Later ones are not followed.
 pub const POSITIONS: [&str; 12] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11"];

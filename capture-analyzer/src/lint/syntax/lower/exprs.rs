@@ -326,6 +326,10 @@ impl Lowerer<'_> {
         });
         Udf {
             captures: captures.collect(),
+            is_builder: matches!(
+                analysis.mark.as_ref().and_then(|mark| mark.kind),
+                Some((captures::Kind::PerWorker | captures::Kind::PerThread, _))
+            ),
             name: analysis.name.as_ref().map(|name| self.name(name)),
         }
     }
