@@ -44,7 +44,7 @@ fn every_rule_finds_its_faults_and_nothing_else() {
     for route in [
         "the UDF `add` reads the broadcast `table`, through `buffer`, then `offset`, after it",
         "the UDF `divide` of the aggregate `half` reads the broadcast `table`, through `divisor`,",
-        "`settings.table`, through `squares`, which the builder of `squares` never reads",
+        "through `squares`, the destroyed broadcast `settings.table`, which the builder of `squares`",
     ] {
         assert!(findings.iter().any(|finding| finding.message.contains(route)), "{route}");
     }

@@ -65,9 +65,9 @@ fn describe(model: &Model, late: &LateUse) -> Option<Finding> {
     };
     let route = route(model, udf, captured, component);
     let handle = match route.split_last()? {
-        (place, []) if component.is_in_udf => format!("a destroyed broadcast in `{place}`"),
-        (place, []) => format!("the destroyed broadcast `{place}`"),
-        (place, way) => format!("the destroyed broadcast `{place}`, through {}", in_turn(way)),
+        (place, []) if component.is_in_udf => format!(" a destroyed broadcast in `{place}`"),
+        (place, []) => format!(" the destroyed broadcast `{place}`"),
+        (place, way) => format!(", through {}, the destroyed broadcast `{place}`", in_turn(way)),
     };
     let ending = match component.links.iter().filter(|it| it.is_reached).count() {
         _ if component.links.is_empty() => "which it never reads".to_owned(),
@@ -77,7 +77,7 @@ fn describe(model: &Model, late: &LateUse) -> Option<Finding> {
         }
         step => format!("and {} never reads `{}`", the_udf(wide.name), route[step]),
     };
-    let message = format!("{} carries {handle}, {ending}", the_user(model, late, udf));
+    let message = format!("{} carries{handle}, {ending}", the_user(model, late, udf));
     let finding = late_use(RULE.name, late, message, "this fails with `Task not serializable`");
     let finding = if wide_capture.capture.is_from_shared_scope {
         let earlier = Site { span: wide_capture.capture.span, ..wide.defined.site };
