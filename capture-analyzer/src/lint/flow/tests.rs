@@ -11,6 +11,24 @@ fn late_uses(body: &str) -> Vec<String> {
     trace.late_uses.iter().map(text).collect()
 }
 
+/// After `start`, each of the `faulty` endings is reported, and none of the `correct` ones.
+#[track_caller]
+fn assert_late_uses(start: &str, faulty: &[&str], correct: &[&str]) {
+    let is_flagged = |end: &&&str| !late_uses(&format!("{start} {end}")).is_empty();
+    let missed = Vec::from_iter(faulty.iter().filter(|end| !is_flagged(end)));
+    let flagged = Vec::from_iter(correct.iter().filter(is_flagged));
+    assert!(missed.is_empty() && flagged.is_empty(), "missed {missed:#?}, flagged {flagged:#?}");
+}
+
+fn escapes(body: &str) -> Vec<EscapeCause> {
+    let model = model_of(body);
+    trace(&model, model.function_named("f"), Depth::Full)
+        .escapes
+        .iter()
+        .map(|it| it.cause)
+        .collect()
+}
+
 fn model_of(body: &str) -> Model {
     let parameters = "ctx: &Context, a: bool, b: bool, n: usize";
     Model::of_text(&format!(
@@ -38,7 +56,155 @@ fn aliases_share_a_cell_and_clones_of_a_cell_do_not() {
 fn unknown_code_may_change_what_it_is_lent() {
     let body = "let mut slot = Some(t.clone()); t.destroy()?; other::refresh(&mut slot); slot.unwrap().value();";
     assert!(late_uses(body).is_empty());
-    let model = model_of(body);
-    let escapes = trace(&model, model.function_named("f"), Depth::Full).escapes;
-    assert!(escapes.len() == 1 && escapes[0].cause == EscapeCause::UnknownCode);
+    assert!(escapes(body) == [EscapeCause::UnknownCode]);
+}
+
+#[test]
+fn a_use_that_cannot_be_decided_is_an_escape() {
+    assert!(
+        escapes("if n > 3 { t.destroy()?; } if n < 2 { t.value(); }") == [EscapeCause::Undecided]
+    );
+    assert!(escapes("if a { t.destroy()?; } if !a { t.value(); }").is_empty());
+    assert!(escapes("if a { t.destroy()?; } if b { t.value(); }").is_empty());
+}
+
+#[test]
+fn a_thread_that_cannot_be_resumed_is_an_escape() {
+    let body = "let (tx, rx) = std::sync::mpsc::channel();
+        std::thread::spawn(move || loop { let u = t.clone(); rx.recv(); u.value(); }); tx.send(1);";
+    assert!(escapes(body) == [EscapeCause::Undecided]);
+}
+
+#[test]
+fn a_destroy_must_wait_for_the_thread_that_has_been_sent_work() {
+    let consumer = "let u = t.clone(); let (done, finished) = std::sync::mpsc::channel();
+        let worker = std::thread::spawn(move || { for job in rx { if job { u.value(); done.send(()); } } });";
+    assert_late_uses(
+        &format!("let (tx, rx) = std::sync::mpsc::channel(); {consumer}"),
+        &[
+            "tx.send(true); drop(tx); t.destroy()?; worker.join();",
+            "for _ in other::pages() { tx.send(true); } t.destroy()?; worker.join();",
+            "tx.send(true); tx.send(false); t.destroy()?; worker.join();",
+            "tx.send(true); finished.recv(); tx.send(true); t.destroy()?; worker.join();",
+            "std::thread::spawn(move || tx.send(true)).join(); t.destroy()?; worker.join();",
+        ],
+        &[
+            "tx.send(true); drop(tx); worker.join(); t.destroy()?;",
+            "tx.send(true); finished.recv(); t.destroy()?; worker.join();",
+            "tx.send(false); t.destroy()?; worker.join();",
+            "if a { tx.send(true); } else { t.destroy()?; } worker.join();",
+            "tx.send(true); other::latch().wait(); t.destroy()?; worker.join();",
+            "tx.send(true); for _ in other::replies().take(1) {} t.destroy()?; worker.join();",
+            "tx.send(true); other::flush(&tx); t.destroy()?; worker.join();",
+            "tx.send(true); std::thread::spawn(|| other::latch().wait()).join(); t.destroy()?;",
+            "std::thread::spawn(|| { let _later = || t.value(); }).join(); t.destroy()?;",
+        ],
+    );
+    assert_late_uses(
+        &format!("let (tx, rx) = std::sync::mpsc::sync_channel(0); {consumer}"),
+        &["tx.send(true); t.destroy()?; worker.join();"],
+        &["tx.send(true); tx.send(false); t.destroy()?; worker.join();"],
+    );
+}
+
+#[test]
+fn an_unknown_one_of_several_handles_is_destroyed_if_they_all_are() {
+    for pick in ["min_by(|x, y| other::order(x.0, y.0))", "max_by_key(|x| x.0)"] {
+        assert_late_uses(
+            &format!(
+                "let mut all = vec![]; for i in 0..4 {{ all.push((other::score(i), ctx.broadcast(i)?)); }}
+                let best = all.iter().{pick}.unwrap();"
+            ),
+            &["for x in &all { x.1.destroy()?; } best.1.value();"],
+            &[
+                "best.1.value(); for x in &all { x.1.destroy()?; }",
+                "all[0].1.destroy()?; best.1.value();",
+                "for x in &all { if x.1.id() != best.1.id() { x.1.destroy()?; } } best.1.value();",
+                "for x in &all { if x.0 != best.0 { x.1.destroy()?; } } best.1.value();",
+                "for x in &all { if !std::ptr::eq(x, best) { x.1.destroy()?; } } best.1.value();",
+            ],
+        );
+    }
+}
+
+#[test]
+fn the_variant_of_an_error_says_which_path_returned_it() {
+    assert_late_uses(
+        "enum E { Fatal, Busy, Kept(Broadcast<u8>) } enum Outer { Busy, Inner(E) } type Res<T> = Result<T, E>;
+        fn load(t: &Broadcast<u8>, n: usize) -> Result<u8, E> {
+            if n == 0 { return Err(E::Busy); }
+            if n == 1 { return Err(E::Kept(t.clone())); }
+            if n > 9 { t.destroy().unwrap(); return Err(E::Fatal); }
+            Ok(1)
+        }
+        fn same(t: &Broadcast<u8>, n: usize) -> Res<u8> { Ok(load(t, n)? + 1) }
+        fn wrapped(t: &Broadcast<u8>, n: usize) -> Result<u8, Outer> { Ok(load(t, n)?) }",
+        &[
+            "if let Err(E::Fatal) = load(&t, n) { t.value(); }",
+            "match same(&t, n) { Err(E::Fatal) => { t.value(); } _ => {} }",
+            "if let Err(Outer::Inner(E::Fatal)) = load(&t, n).map_err(Outer::Inner) { t.value(); }",
+            "if let Err(E::Kept(u)) = load(&t, n) { u.destroy()?; t.value(); }",
+            "let r: Result<u8, _> = Err(t.clone()); t.destroy()?; r.unwrap_or_else(|u| *u.value());",
+            "let r = None.ok_or(t.clone()); t.destroy()?; ctx.broadcast(r)?;",
+        ],
+        &[
+            "if let Err(E::Busy) = load(&t, n) { t.value(); }",
+            "match same(&t, n) { Err(E::Fatal) => {} _ => { t.value(); } }",
+            "match wrapped(&t, n) { Err(Outer::Inner(_)) => {} _ => { t.value(); } }",
+            "match load(&t, n).map_err(|e| e.into()) { Err(Outer::Inner(_)) => {} _ => { t.value(); } }",
+            "if let Err(E::Fatal) = load(&t, n).map_err(|e| if let E::Fatal = e { E::Busy } else { E::Fatal }) { t.value(); }",
+            "let mut r = Err(t.clone()); t.destroy()?; if let Err(u) = &mut r { *u = ctx.broadcast(2)?; } ctx.broadcast(r)?;",
+        ],
+    );
+}
+
+const THREE: &str =
+    "let mut all = vec![(1, t.clone()), (1, ctx.broadcast(2)?), (2, ctx.broadcast(3)?)];";
+
+#[test]
+fn a_slice_pattern_binds_the_items_at_its_positions() {
+    assert_late_uses(
+        &format!("{THREE} all[2].1.destroy()?;"),
+        &[
+            "if let [.., last] = &all[..] { last.1.value(); }",
+            "if let [_, rest @ ..] = all.as_slice() { for x in rest { x.1.value(); } }",
+        ],
+        &[
+            "if let [.., middle, _] = &all[..] { middle.1.value(); }",
+            "if let [rest @ .., _] = all.as_slice() { for x in rest { x.1.value(); } }",
+            "if let [_, _] = &all[..] { all[2].1.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn scan_carries_its_state_from_item_to_item() {
+    assert_late_uses(
+        &format!("{THREE} t.destroy()?; let fresh = ctx.broadcast(4)?;"),
+        &[
+            "for u in all.iter().scan(fresh, |last, x| Some(std::mem::replace(last, x.1.clone()))) { u.value(); }",
+        ],
+        &[
+            "for u in all.iter().rev().scan(fresh, |last, x| Some(std::mem::replace(last, x.1.clone()))) { u.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn dedup_and_extract_if_take_out_only_their_items() {
+    assert_late_uses(
+        THREE,
+        &[
+            "t.destroy()?; all.dedup_by_key(|x| x.0); for x in &all { x.1.value(); }",
+            "all[2].1.destroy()?; all.dedup_by(|x, y| x.0 == y.0); all[1].1.value();",
+            "for x in all.extract_if(.., |x| x.0 == 1) { x.1.destroy()?; } t.value();",
+            "all[2].1.destroy()?; all.extract_if(.., |x| x.0 == 1).count(); all[0].1.value();",
+        ],
+        &[
+            "all[1].1.destroy()?; all.dedup_by_key(|x| x.0); for x in &all { x.1.value(); }",
+            "all[1].1.destroy()?; all.dedup(); for x in &all { x.1.value(); }",
+            "for x in all.extract_if(.., |x| x.0 == 1) { x.1.destroy()?; } for x in &all { x.1.value(); }",
+            "for x in all.extract_if(1.., |x| x.0 == 1) { x.1.destroy()?; } t.value();",
+        ],
+    );
 }

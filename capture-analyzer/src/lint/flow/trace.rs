@@ -180,6 +180,8 @@ pub enum EscapeCause {
     UnknownCode,
     /// A call, a loop, a collection or a choice between values is too large to follow.
     Limit,
+    /// It depends on conditions or on an order of threads that could not be worked out.
+    Undecided,
 }
 
 #[derive(Clone, Copy)]

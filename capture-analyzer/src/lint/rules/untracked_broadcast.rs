@@ -28,7 +28,8 @@ fn finish(table: &udf_runtime::Broadcast<u32>, on_done: fn(u32)) -> u32 {
 }
 ```
 
-The rule also reports a handle in a call, a loop or a collection that is too large to follow.
+The rule also reports a handle in a call, a loop or a collection that is too large to follow, and
+a use that comes after a `destroy` only if conditions or threads go a way that the lint cannot work out.
 "#,
     check: Check::Function(check),
 };
@@ -38,6 +39,7 @@ fn check(_: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
         let label = match escape.cause {
             EscapeCause::UnknownCode => "the lint does not know what this code does with it",
             EscapeCause::Limit => "this is too large or too deep for the lint to follow",
+            EscapeCause::Undecided => "the lint cannot tell whether a destroyed one gets here",
         };
         let message = "a broadcast is not followed past this point".to_owned();
         let finding = Finding::new(RULE.name, message, escape.event.site, label)

@@ -23,6 +23,22 @@ impl Model {
         path.arguments.iter().map(|it| self.resolve_type(file, it, &mut { MAX_STEPS })).collect()
     }
 
+    /// The `E` of a `Result<T, E>`, which may be written in an alias.
+    pub fn error_type(&self, file: FileId, result: &TypeSyntax) -> Type {
+        let written = |file, result: &TypeSyntax| {
+            let TypeSyntax::Path(path) = result else { return None };
+            let error = path.arguments.get(1).filter(|_| path.last() == "Result")?;
+            Some(self.resolve_type(file, error, &mut { MAX_STEPS }))
+        };
+        let aliased = || {
+            let TypeSyntax::Path(path) = result else { return None };
+            let Meaning::Type(id) = *self.type_meaning(file, path) else { return None };
+            let TypeKind::Alias(target) = &self.type_item(id).kind else { return None };
+            Some(written(id.file, &target.syntax)?.with(&self.type_arguments(file, path)))
+        };
+        written(file, result).or_else(aliased).unwrap_or_default()
+    }
+
     /// The fields of a struct, or of one variant.
     pub fn fields(&self, id: Id, variant: Option<&str>) -> &[Field] {
         match &self.type_item(id).kind {

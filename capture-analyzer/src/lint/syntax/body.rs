@@ -273,6 +273,8 @@ pub enum Pattern {
     Fields(Option<Box<Path>>, Vec<(Name, Pattern)>),
     /// `true` if it is `Some` or `Ok`, and `false` if it is `None` or `Err`.
     Optional(bool, Box<Pattern>),
+    /// Its parts, and which of them is a `..`.
+    Slice(Vec<Pattern>, Option<usize>),
     /// `ref a`, or with `true`, `ref mut a`.
     BindReference(LocalId, bool),
     /// `&a`.
@@ -475,7 +477,7 @@ impl Pattern {
                 cases.iter().take(1).for_each(|case| case.collect_variables(found))
             }
             Pattern::Optional(_, inner) | Pattern::Deref(inner) => inner.collect_variables(found),
-            Pattern::All(patterns) => {
+            Pattern::All(patterns) | Pattern::Slice(patterns, _) => {
                 patterns.iter().for_each(|inner| inner.collect_variables(found))
             }
         }

@@ -51,6 +51,7 @@ impl<'a> Interpreter<'a> {
         }
         let _ = self.run_function_body(function, true);
         self.join_tasks(0..self.tasks.len());
+        self.state.broadcasts.is_out_of_order = true;
         // The UDFs in a closure are checked even if nothing here is seen to call it.
         while let Some((closure, path, clock)) = self.closures.pop() {
             if !closure.has_run.get() {
@@ -386,7 +387,8 @@ impl<'a> Interpreter<'a> {
         match output {
             Some(Type::Never) => Err(Diverged),
             Some(ty) => {
-                let mut value = self.coerce(value, ty, call.span)?;
+                let value = self.coerce(value, ty, call.span)?;
+                let mut value = self.with_declared_error(value, id);
                 // What a function gives is never taken to be the same in each iteration.
                 if self.state.broadcasts.loop_depth > 0 {
                     value.symbol.inputs |= Symbol::VOLATILE;
@@ -593,13 +595,39 @@ impl<'a> Interpreter<'a> {
         result
     }
 
+    /// What `function` returns, less any error that `?` or `into` has turned into another type.
+    fn with_declared_error(&mut self, result: Value<'a>, function: Id) -> Value<'a> {
+        let (model, output) = (self.state.model, &self.state.model.function(function).output);
+        let (Some(error), Some((output, _))) = (result.known_error(), output) else {
+            return result;
+        };
+        let declared = model.error_type(function.file, &output.syntax);
+        let is_converted = |error: &Value| match &declared {
+            _ if matches!(error.kind, Kind::Unknown) => false,
+            Type::Declared(id, _) => error.declared_type() != Some(*id),
+            Type::Parameter(_) => false,
+            Type::Unknown => true,
+            _ => error.declared_type().is_some(),
+        };
+        let mut errors = self.state.alternatives(error);
+        if !errors.iter().any(|it| is_converted(&it.1)) {
+            return result;
+        }
+        for (_, error) in errors.iter_mut().filter(|it| is_converted(&it.1)) {
+            self.state.note_escape(error, self.state.statement, EscapeCause::UnknownCode);
+            *error = Value::unknown(self.state.logic.fresh(result.symbol.inputs));
+        }
+        result.with_error(self.state.join(errors))
+    }
+
     /// The result of code whose `?`s were taken to succeed.
     fn may_have_failed(&mut self, value: Value<'a>) -> Value<'a> {
         let Kind::Optional(optional) = &value.kind else { return value };
         let inputs = self.state.logic.new_input().inputs;
         let succeeds = self.state.logic.unknown(inputs);
         let is_present = self.state.logic.and(optional.is_present, succeeds);
-        Value::from(Optional { is_present, ..Optional::clone(optional) }).with_origin(value.origin)
+        let optional = Optional::new(is_present, optional.inner.clone(), optional.role.clone());
+        Value::from(optional).with_origin(value.origin)
     }
 }
 

@@ -60,7 +60,7 @@ impl<'a> Interpreter<'a> {
         let mut branches = Branches { outcomes: Vec::new(), is_whole: true };
         for (condition, value) in self.state.alternatives(choice) {
             let is_possible = self.state.logic.are_compatible(self.state.path, condition);
-            let value = if is_possible { value } else { self.state.forget(&value, 0) };
+            let value = if is_possible { value } else { self.state.doubt(&value) };
             let path = self.state.logic.and(self.state.path, condition);
             self.explore(path, &mut branches, |it| work(it, value));
         }
@@ -129,7 +129,7 @@ impl<'a> Interpreter<'a> {
             self.targets[exit.0].has_assumed |= is_present != Truth::TRUE;
             self.assume(is_present)?;
         } else if is_present != Truth::TRUE {
-            self.leave_unless(is_present, exit, Value::none(), span)?;
+            self.leave_unless(is_present, exit, value.failure(), span)?;
         }
         Ok(self.state.project(&value, Projection::Inner))
     }

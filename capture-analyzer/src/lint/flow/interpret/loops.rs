@@ -9,7 +9,8 @@ use std::cell::Cell;
 use super::control::Exit;
 use super::interpreter::{Diverged, Interpreter, Step};
 use crate::lint::flow::state::{
-    Adaptor, BroadcastId, Fork, Iter, Kind, MAX_ITEMS, Projection, Run, Symbol, Truth, Value,
+    Access, Adaptor, BroadcastId, Fork, Iter, Kind, MAX_ITEMS, Mode, Projection, Run, Symbol,
+    Truth, Value,
 };
 use crate::lint::flow::trace::EscapeCause;
 use crate::lint::semantic::CollectionKind;
@@ -192,7 +193,11 @@ impl<'a> Interpreter<'a> {
             Kind::Range { start, end, .. } => {
                 start.zip(*end).map(|(start, end)| end.saturating_sub(start).max(0) as u64)
             }
-            _ => None,
+            // It may be the receiver of a channel that is not followed.
+            _ => {
+                self.state.clock.wait();
+                None
+            }
         };
         let length = length.zip(first).map(|(length, first)| length.saturating_sub(first as u64));
         let (length, fork) =
@@ -321,6 +326,10 @@ impl<'a> Interpreter<'a> {
         };
         let (passes, item) = match adaptor {
             Adaptor::Map(function) => (Truth::TRUE, self.apply(function, vec![item], span)?),
+            Adaptor::Scan(slot, function) => {
+                let state = self.state.load(Access::new(Mode::Reference, *slot, true));
+                (Truth::TRUE, self.apply(function, vec![state, item], span)?)
+            }
             Adaptor::Inspect(function)
             | Adaptor::Filter(function)
             | Adaptor::TakeWhile(function) => {

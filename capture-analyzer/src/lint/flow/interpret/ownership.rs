@@ -168,7 +168,9 @@ impl<'a> Interpreter<'a> {
             Kind::Record(record) => {
                 record.fields.get().into_iter().flatten().for_each(|it| escape(self, &it.1))
             }
-            Kind::Optional(optional) => escape(self, &optional.inner),
+            Kind::Optional(optional) => {
+                [&optional.inner, &optional.error].into_iter().for_each(|it| escape(self, it))
+            }
             Kind::Collection(collection) => {
                 collection.items.iter().for_each(|it| escape(self, &it.value))
             }
@@ -183,6 +185,7 @@ impl<'a> Interpreter<'a> {
                 escape(self, &self.state.memory.slots.get(*slot).clone());
             }
             Kind::Channel(_, slot) => {
+                self.state.synchronize();
                 let queue = self.state.memory.slots.get(*slot).clone();
                 if let Kind::Collection(known) = &queue.kind {
                     let unknown = Collection::unknown(known.kind, known.element.clone(), None);
@@ -197,6 +200,7 @@ impl<'a> Interpreter<'a> {
                     | Adaptor::Inspect(inner)
                     | Adaptor::Filter(inner)
                     | Adaptor::TakeWhile(inner)
+                    | Adaptor::Scan(_, inner)
                     | Adaptor::Zip(inner) = adaptor
                     {
                         escape(self, inner);

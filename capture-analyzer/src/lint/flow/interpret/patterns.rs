@@ -52,8 +52,8 @@ impl<'a> Interpreter<'a> {
                 self.state.logic.and(is_present, inner)
             }
             Pattern::Optional(false, error) => {
-                let (is_present, unknown) = (self.state.is_present(value), self.error_of(value));
-                let inner = self.matches(error, &unknown);
+                let (is_present, contents) = (self.state.is_present(value), self.error_of(value));
+                let inner = self.matches(error, &contents);
                 self.state.logic.and_not(inner, is_present)
             }
             Pattern::Or(cases) => cases.iter().fold(Truth::FALSE, |any, case| {
@@ -71,6 +71,18 @@ impl<'a> Interpreter<'a> {
                 refutable.take_while(|_| head != Truth::FALSE).fold(head, |all, (name, pattern)| {
                     let field = self.pattern_field(&value, name, pattern);
                     let holds = self.matches(pattern, &field);
+                    self.state.logic.and(all, holds)
+                })
+            }
+            Pattern::Slice(parts, rest) => {
+                let fixed = parts.len() - usize::from(rest.is_some());
+                let fits = match value.length().map(|length| length as usize) {
+                    Some(length) => (length == fixed || rest.is_some() && length > fixed).into(),
+                    None => self.state.logic.unknown(value.symbol.inputs),
+                };
+                let items = self.slice_parts(value, parts.len(), *rest);
+                parts.iter().zip(items).fold(fits, |all, (part, item)| {
+                    let holds = self.matches(part, &item);
                     self.state.logic.and(all, holds)
                 })
             }
@@ -119,6 +131,10 @@ impl<'a> Interpreter<'a> {
                     self.bind(pattern, field)?;
                 }
             }
+            Pattern::Slice(parts, rest) => {
+                let items = self.slice_parts(&value, parts.len(), *rest);
+                parts.iter().zip(items).try_for_each(|(part, item)| self.bind(part, item))?
+            }
             Pattern::Ignore | Pattern::Literal(_) | Pattern::Range(..) | Pattern::Opaque => {}
         }
         Ok(())
@@ -155,9 +171,8 @@ impl<'a> Interpreter<'a> {
         self.state.project(value, Projection::Inner)
     }
 
-    /// Errors are not followed, but a test of one gives the same answer each time.
     fn error_of(&mut self, value: &Value<'a>) -> Value<'a> {
-        Value::unknown(Symbol::of("error", &[value.symbol]))
+        self.state.project(value, Projection::Error)
     }
 
     fn record_meaning(&self, path: &Path) -> &'a Meaning {
@@ -172,6 +187,10 @@ impl<'a> Interpreter<'a> {
             |it: &mut Self| it.state.logic.test(Symbol::of(("is", path.last()), &[value.symbol]));
         match (self.record_meaning(path), &value.kind) {
             (Meaning::Type(_), _) => (Truth::TRUE, value.clone()),
+            // An error has gone through a conversion that was not followed.
+            (Meaning::Variant(id, _), _) if value.declared_type().is_some_and(|it| it != *id) => {
+                (self.state.logic.guess(), Value::default())
+            }
             (Meaning::Variant(_, wanted), Kind::Record(record)) if record.variant.is_some() => {
                 let is_it = record.variant == Some(wanted);
                 (
@@ -225,13 +244,32 @@ impl<'a> Interpreter<'a> {
         self.state.join(matching)
     }
 
+    /// What each of the `count` parts of a slice pattern stands for. `rest` is the position of its `..`.
+    fn slice_parts(
+        &mut self,
+        list: &Value<'a>,
+        count: usize,
+        rest: Option<usize>,
+    ) -> Vec<Value<'a>> {
+        self.state.note_read(list);
+        let from_end = |part: usize| list.length()?.checked_sub((count - part) as u64);
+        let part = |part: usize| {
+            if rest == Some(part) {
+                let range = from_end(part + 1).map(|end| (part as u64, end));
+                let slice = self.state.project(list, Projection::Slice(range));
+                // Its items are left for the whole array to drop.
+                return if slice.needs_drop() { slice.borrow(false) } else { slice };
+            }
+            let position =
+                if rest.is_some_and(|it| it < part) { from_end(part) } else { Some(part as u64) };
+            let position = Value::number(8, position.map(|it| it as i64), Symbol::default());
+            let item = self.state.lookup(list, &position);
+            self.inner(&item)
+        };
+        (0..count).map(part).collect()
+    }
+
     fn pattern_field(&mut self, value: &Value<'a>, name: &'a Name, pattern: &Pattern) -> Value<'a> {
-        if let Kind::Collection(_) = value.kind {
-            self.state.note_read(value);
-            let position = Value::number(8, name.parse().ok(), Symbol::default());
-            let item = self.state.lookup(value, &position);
-            return self.inner(&item);
-        }
         let span = pattern.variable().map(|local| self.state.frame.function.locals[local].span);
         self.state.field(value, name, span)
     }

@@ -16,6 +16,7 @@ use super::interpreter::{
 use crate::lint::flow::state::{
     Callee, Collection, End, Kind, Projection, Role, Slot, Truth, Value,
 };
+use crate::lint::flow::trace::EscapeCause;
 use crate::lint::semantic::CollectionKind;
 use crate::lint::source::Span;
 use crate::lint::syntax::{Expr, ExprKind, Jump, methods};
@@ -113,19 +114,22 @@ impl<'a> Interpreter<'a> {
         tasks.for_each(|task| _ = self.join_task(task));
     }
 
-    pub fn new_channel(&mut self) -> Slot {
+    /// The slot of its queue. The next one says whether it is bounded.
+    pub fn new_channel(&mut self, is_bounded: bool) -> Slot {
         let queue = self.state.new_list(CollectionKind::List, Vec::new());
-        self.state.memory.slots.allocate(queue)
+        [queue, Value::bool(is_bounded)].map(|it| self.state.memory.slots.allocate(it))[0]
     }
 
     pub fn send(&mut self, queue: Slot, message: Value<'a>) {
+        // With a small buffer, a sender waits for the receiver to finish an earlier message.
+        if !matches!(self.state.memory.slots.get(queue + 1).kind, Kind::Bool(Truth::FALSE)) {
+            self.state.synchronize();
+        }
         self.messages.push(self.state.clock.clone());
         let sent = Value::integer(8, self.messages.len() as i64 - 1);
         self.change_queue(queue, |it, queue| {
             it.state.push(queue, End::Back, Value::tuple([sent, message]))
         });
-        // With a small buffer, a sender waits for the receiver.
-        self.state.synchronize();
     }
 
     /// An `Option` of the next message.
@@ -224,7 +228,7 @@ impl<'a> Interpreter<'a> {
                 it.result_uses.pop();
                 result
             }
-            Work::Resume(continuation) => it.resume(continuation),
+            Work::Resume(continuation) => it.resume(continuation, span),
         });
         (self.can_suspend, self.waits) = (outer, waits);
         self.tasks[task].clock = mem::replace(&mut self.state.clock, clock);
@@ -238,10 +242,15 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Runs the statement that a task waited in, and the rest of each block around it.
-    fn resume(&mut self, continuation: Continuation<'a>) -> Step<Value<'a>> {
-        let Continuation { statements, aliases, is_lost: false, .. } = continuation else {
+    fn resume(&mut self, continuation: Continuation<'a>, span: Span) -> Step<Value<'a>> {
+        let Continuation { statements, aliases, is_lost, .. } = continuation;
+        if is_lost {
+            for (_, alias) in aliases {
+                let moved = self.state.load(alias.access);
+                self.state.note_escape(&moved, span, EscapeCause::Undecided);
+            }
             return Err(Diverged);
-        };
+        }
         let swap =
             |it: &mut Self, (slot, value)| (slot, it.state.memory.slots.initialize(slot, value));
         let hidden: Vec<_> = aliases.iter().cloned().map(|alias| swap(self, alias)).collect();

@@ -106,5 +106,5 @@ pub fn method<'a>(
 }
 
 fn guard(inner: Value) -> Value {
-    Optional { is_present: true.into(), inner, role: Role::Guard }.into()
+    Optional::new(true.into(), inner, Role::Guard).into()
 }

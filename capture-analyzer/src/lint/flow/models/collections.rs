@@ -8,6 +8,7 @@ use crate::lint::flow::state::{
     Value,
 };
 use crate::lint::semantic::{CollectionKind, Type};
+use crate::lint::source::Span;
 
 pub fn method<'a>(
     it: &mut Interpreter<'a>,
@@ -131,7 +132,12 @@ pub fn method<'a>(
         }
         "retain" | "retain_mut" => {
             for item in &known.items {
-                it.when(item.is_present, |it| retain(it, call, whole, item.id, &item.key))?;
+                it.when(item.is_present, |it| {
+                    let keeps = test_item(it, &first, whole, item, span)?;
+                    let keeps = it.truth_of(&keeps);
+                    let goes = it.state.logic.not(keeps);
+                    it.when(goes, |it| discard(it, whole, item.id, span))
+                })?;
             }
             if !known.is_complete {
                 let item = it.state.project(&lent, Projection::Item(None));
@@ -140,6 +146,36 @@ pub fn method<'a>(
             }
             it.state.note_change(whole, span);
             Value::default()
+        }
+        "extract_if" if known.is_complete && known.flags.is_tracked => {
+            // That of a list takes a range first.
+            if !matches!(
+                first.kind,
+                Kind::Closure(_) | Kind::Range { start: Some(0), end: Some(i64::MAX), .. }
+            ) {
+                return Ok(None);
+            }
+            let (mut extracted, test) = (known.clone(), call.argument(call.arguments.len() - 1));
+            for item in &mut extracted.items {
+                let goes = it.branch(
+                    item.is_present,
+                    |it| test_item(it, &test, whole, item, span),
+                    |_| Ok(Value::bool(false)),
+                )?;
+                item.is_present = it.truth_of(&goes);
+                let matches = vec![(item.is_present, Some(item.id))];
+                item.value = lend_item(it, whole, item.id).with_access(Access::default());
+                change(it, whole, span, |it, rest| it.state.remove_matches(rest, &matches));
+            }
+            Value::iterator(extracted.into_value(symbol))
+        }
+        "dedup" | "dedup_by" | "dedup_by_key"
+            if known.flags.is_tracked
+                && known.is_ordered
+                && known.is_complete
+                && known.length().is_some() =>
+        {
+            dedup(it, call, whole, known).map(|()| Value::default())?
         }
         _ => return changing_method(it, call, whole, known, end),
     }))
@@ -373,24 +409,59 @@ fn sorted<'a>(
     Ok(Some(sorted))
 }
 
-fn retain<'a>(
+/// A mutable reference to an item, as it is now.
+fn lend_item<'a>(it: &mut Interpreter<'a>, whole: &Value<'a>, id: u32) -> Value<'a> {
+    let now = it.state.refresh(whole.clone().borrow(true));
+    it.state.project(&now, Projection::Item(Some(id)))
+}
+
+/// What the closure of a `retain` or an `extract_if` says of one item.
+fn test_item<'a>(
+    it: &mut Interpreter<'a>,
+    test: &Value<'a>,
+    whole: &Value<'a>,
+    item: &Item<'a>,
+    span: Span,
+) -> Step<Value<'a>> {
+    let is_map = matches!(&whole.kind, Kind::Collection(it) if it.kind == CollectionKind::Map);
+    let arguments =
+        is_map.then(|| item.key.clone()).into_iter().chain([lend_item(it, whole, item.id)]);
+    let result = it.apply(test, arguments.collect(), span)?;
+    Ok(Value::bool(it.truth_of(&result)))
+}
+
+fn discard<'a>(it: &mut Interpreter<'a>, whole: &Value<'a>, id: u32, span: Span) -> Step<()> {
+    let item = lend_item(it, whole, id);
+    change(it, whole, span, |_, collection| collection.items.retain(|item| item.id != id));
+    it.drop_value(item.with_access(Access::default()), span)
+}
+
+/// Compares each item with the last that stayed, for as long as it is known which that is.
+fn dedup<'a>(
     it: &mut Interpreter<'a>,
     call: &Invocation<'a>,
     whole: &Value<'a>,
-    id: u32,
-    key: &Value<'a>,
+    known: &Collection<'a>,
 ) -> Step<()> {
-    let now = it.state.refresh(whole.clone().borrow(true));
-    let item = it.state.project(&now, Projection::Item(Some(id)));
-    let is_map = matches!(&now.kind, Kind::Collection(it) if it.kind == CollectionKind::Map);
-    let arguments = if is_map { vec![key.clone(), item.clone()] } else { vec![item.clone()] };
-    let keeps = it.apply(&call.argument(1), arguments, call.span)?;
-    let keeps = it.truth_of(&keeps);
-    let goes = it.state.logic.not(keeps);
-    it.when(goes, |it| {
-        change(it, whole, call.span, |_, collection| collection.items.retain(|item| item.id != id));
-        it.drop_value(item.with_access(Access::default()), call.span)
-    })
+    let (function, span) = (call.argument(1), call.span);
+    let mut last = known.items.first().map(|item| item.id);
+    for item in known.items.iter().skip(1) {
+        let pair = last.map(|last| [item.id, last].map(|id| lend_item(it, whole, id)));
+        let is_repeated = match (call.name, pair) {
+            ("dedup_by", Some(pair)) => {
+                it.apply(&function, pair.into(), span).map(|result| it.truth_of(&result))?
+            }
+            ("dedup_by_key", Some(pair)) => {
+                let [this, last] = pair.map(|item| it.apply(&function, vec![item], span));
+                it.state.equals(&this?, &last?)
+            }
+            _ => it.state.logic.guess(),
+        };
+        last = is_repeated.known().and_then(|goes| if goes { last } else { Some(item.id) });
+        it.when(is_repeated, |it| discard(it, whole, item.id, span))?;
+    }
+    it.state.note_change(whole, span);
+    Ok(())
 }
 
 /// An `Option` of the item that `matches` names, with its key if it is in a map.

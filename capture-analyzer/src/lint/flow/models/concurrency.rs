@@ -42,7 +42,7 @@ pub fn function<'a>(
             Value::tuple(["Sender", "Receiver"].map(|name| value(it, Kind::Resource(name))))
         }
         (_, "channel" | "sync_channel" | "unbounded_channel" | "bounded" | "unbounded") => {
-            let queue = it.new_channel();
+            let queue = it.new_channel(!call.arguments.is_empty());
             Value::tuple(["Sender", "Receiver"].map(|name| value(it, Kind::Channel(name, queue))))
         }
         _ => return Ok(None),

@@ -15,7 +15,7 @@ pub fn function<'a>(
     let ty = standard_type(owner, &call.type_arguments);
     Ok(Some(match (owner, call.name, &first.kind) {
         (_, "Some" | "Ok", _) => Value::some(first),
-        (_, "Err", _) => Value::none(),
+        (_, "Err", _) => it.state.fail_with(Value::none(), first, span),
         (_, "exit" | "abort", _) => return Err(Diverged),
         (_, "drop", _) => it.drop_value(first, span).map(|()| Value::default())?,
         ("mem", "forget" | "size_of_val", _) | ("", "size_of_val", _) => Value::default(),

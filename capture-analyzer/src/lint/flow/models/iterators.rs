@@ -58,6 +58,10 @@ pub fn method<'a>(
         "filter" => vec![Adaptor::Filter(first)],
         "take_while" => vec![Adaptor::TakeWhile(first)],
         "map_while" => vec![Adaptor::Map(first), Adaptor::WhileSome],
+        "scan" => {
+            let state = it.state.memory.slots.allocate(first);
+            vec![Adaptor::Scan(state, call.argument(2)), Adaptor::WhileSome]
+        }
         "filter_map" | "flat_map" => vec![Adaptor::Map(first), Adaptor::Flatten],
         "flatten" => vec![Adaptor::Flatten],
         "cloned" | "copied" => vec![Adaptor::Cloned],

@@ -1,7 +1,7 @@
-//! `Option` and `Result`. An error is not followed, so the two are alike.
+//! `Option` and `Result`. A `None` is like an `Err` whose error is not known.
 
 use crate::lint::flow::interpret::{Interpreter, Invocation, Step};
-use crate::lint::flow::state::{Kind, Optional, Projection, Role, Symbol, Value};
+use crate::lint::flow::state::{Kind, Optional, Projection, Role, Value};
 
 /// Whether `method` is meant for what a lock guards, and not for the `Result` of locking.
 pub fn is_only_a_guard(optional: &Optional, method: &str) -> bool {
@@ -31,7 +31,14 @@ pub fn method<'a>(
         let inner = inner(it);
         it.apply(function, vec![inner], span)
     };
-    let error = || vec![Value::unknown(Symbol::of("error", &[receiver.symbol]))];
+    let error = |it: &mut Interpreter<'a>| {
+        let error = it.state.project(receiver, Projection::Error);
+        it.state.take(error)
+    };
+    let call_with_error = |it: &mut Interpreter<'a>| {
+        let error = error(it);
+        it.apply(&first, vec![error], span)
+    };
     Ok(Some(match call.name {
         "unwrap" | "expect" => {
             let owned = it.state.take(receiver.clone());
@@ -39,7 +46,9 @@ pub fn method<'a>(
         }
         "is_some" | "is_ok" => Value::bool(is_present),
         "is_none" | "is_err" => Value::bool(it.state.logic.not(is_present)),
-        "as_ref" | "as_deref" => Value::optional(is_present, lent(it, false)),
+        "as_ref" | "as_deref" => {
+            Value::optional(is_present, lent(it, false)).with_error(error(it).borrow(false))
+        }
         "as_mut" | "as_deref_mut" => Value::optional(is_present, lent(it, true)),
         "cloned" | "copied" => {
             let inner = lent(it, false);
@@ -47,15 +56,23 @@ pub fn method<'a>(
             Value::optional(is_present, it.state.duplicate(&inner).with_origin(origin))
         }
         "ok" => Value::optional(is_present, inner(it)),
-        "err" => Value::optional(it.state.logic.not(is_present), error().remove(0)),
+        "err" => Value::optional(it.state.logic.not(is_present), error(it)),
         "map_err" | "ok_or" | "ok_or_else" | "context" | "with_context" | "into_diagnostic"
         | "wrap_err" | "wrap_err_with" | "inspect_err" => {
             // What is done about a failure matters only to a caller that goes on after one.
-            if matches!(first.kind, Kind::Closure(_)) {
-                let fails = it.state.logic.not(is_present);
-                it.when(fails, |it| it.apply(&first, error(), span).map(drop))?;
+            let (fails, mut given) = (it.state.logic.not(is_present), Value::default());
+            if matches!(first.kind, Kind::Closure(_))
+                || matches!(first.kind, Kind::Function(_)) && receiver.known_error().is_some()
+            {
+                it.when(fails, |it| call_with_error(it).map(|result| given = result))?;
             }
-            it.state.take(receiver.clone())
+            let result = it.state.take(receiver.clone());
+            match call.name {
+                "inspect_err" => result,
+                "ok_or" => it.state.fail_with(result, first, span),
+                "map_err" | "ok_or_else" => it.state.fail_with(result, given, span),
+                _ => result.with_error(Value::default()),
+            }
         }
         "inspect" => {
             let inner = lent(it, false);
@@ -63,9 +80,7 @@ pub fn method<'a>(
             it.state.take(receiver.clone())
         }
         "unwrap_or" => it.branch(is_present, |it| Ok(inner(it)), |_| Ok(first.clone()))?,
-        "unwrap_or_else" => {
-            it.branch(is_present, |it| Ok(inner(it)), |it| it.apply(&first, error(), span))?
-        }
+        "unwrap_or_else" => it.branch(is_present, |it| Ok(inner(it)), call_with_error)?,
         "unwrap_or_default" => {
             let ty = lent(it, false);
             let ty = it.state.type_of(&ty);
@@ -74,19 +89,17 @@ pub fn method<'a>(
         "map" => it.branch(
             is_present,
             |it| call_with_inner(it, &first).map(Value::some),
-            |_| Ok(Value::none()),
+            |_| Ok(receiver.failure()),
         )?,
         "and_then" => {
-            it.branch(is_present, |it| call_with_inner(it, &first), |_| Ok(Value::none()))?
+            it.branch(is_present, |it| call_with_inner(it, &first), |_| Ok(receiver.failure()))?
         }
         "map_or" => {
             it.branch(is_present, |it| call_with_inner(it, &second), |_| Ok(first.clone()))?
         }
-        "map_or_else" => it.branch(
-            is_present,
-            |it| call_with_inner(it, &second),
-            |it| it.apply(&first, error(), span),
-        )?,
+        "map_or_else" => {
+            it.branch(is_present, |it| call_with_inner(it, &second), call_with_error)?
+        }
         "is_some_and" | "is_ok_and" | "is_none_or" => {
             let holds = |it: &mut Interpreter<'a>| {
                 call_with_inner(it, &first).map(|result| Value::bool(it.truth_of(&result)))
@@ -110,11 +123,7 @@ pub fn method<'a>(
             }
         }
         "or" => it.branch(is_present, |it| Ok(Value::some(inner(it))), |_| Ok(first.clone()))?,
-        "or_else" => it.branch(
-            is_present,
-            |it| Ok(Value::some(inner(it))),
-            |it| it.apply(&first, error(), span),
-        )?,
+        "or_else" => it.branch(is_present, |it| Ok(Value::some(inner(it))), call_with_error)?,
         "and" => it.branch(is_present, |_| Ok(first.clone()), |_| Ok(Value::none()))?,
         "zip" => {
             let (is_other_present, other) =

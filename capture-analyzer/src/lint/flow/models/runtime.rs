@@ -185,12 +185,7 @@ fn broadcast_method<'a>(
         }
         "try_value" => {
             let role = if is_driver { Role::Probe(handle.clone()) } else { Role::Plain };
-            Optional {
-                is_present: state.is_alive(handle),
-                inner: state.broadcast_value(handle, span),
-                role,
-            }
-            .into()
+            Optional::new(state.is_alive(handle), state.broadcast_value(handle, span), role).into()
         }
         "unpersist" | "destroy" => {
             // A program that looks at the result, or drops it on purpose, allows for an earlier `destroy`.

@@ -189,6 +189,7 @@ impl<'a> State<'a> {
     /// Something that is not followed may have made this thread wait for the others.
     pub fn synchronize(&mut self) {
         self.broadcasts.unordered_uses.retain(|it| self.clock.is_own(it.time));
+        self.clock.wait();
     }
 
     /// `value` is broadcast, sent as a row or serialized in another way.
@@ -283,6 +284,14 @@ impl<'a> State<'a> {
         }
     }
 
+    /// `result` with another error, which is lost sight of if it has a `Drop`.
+    pub fn fail_with(&mut self, result: Value<'a>, error: Value<'a>, span: Span) -> Value<'a> {
+        if error.needs_drop() {
+            self.note_escape(&error, span, EscapeCause::Limit);
+        }
+        result.with_error(error)
+    }
+
     /// `changed` has changed, so the broadcasts of its clones have an old value.
     pub(super) fn outdate_snapshots(&mut self, changed: Address, span: Span) {
         if self.broadcasts.snapshots.is_empty() || self.worker.is_some() {
@@ -308,6 +317,7 @@ impl<'a> State<'a> {
             let happened = Kind::Happened(Rc::new(Occurrence {
                 event: self.event(span),
                 time: self.clock.tick(),
+                last_wait: self.clock.last_wait(),
                 tests: self.logic.test_count(),
             }));
             let (condition, old) = (self.decide(condition), self.memory.slots.get(slot).clone());
@@ -319,14 +329,18 @@ impl<'a> State<'a> {
 
     /// What `slot` says has happened before this point, each with its condition.
     fn events(&mut self, slot: usize) -> Vec<(Truth, Rc<Occurrence>)> {
+        let mut events = self.events_on_any_thread(slot);
+        events.retain(|it| self.clock.has_seen(it.1.time));
+        events
+    }
+
+    fn events_on_any_thread(&mut self, slot: usize) -> Vec<(Truth, Rc<Occurrence>)> {
         let recorded = self.memory.slots.get(slot).clone();
         if matches!(recorded.kind, Kind::Unknown) {
             return Vec::new();
         }
         let events = self.alternatives(&recorded).into_iter().filter_map(|it| match &it.1.kind {
-            Kind::Happened(happened) if self.clock.has_seen(happened.time) => {
-                Some((it.0, Rc::clone(happened)))
-            }
+            Kind::Happened(happened) => Some((it.0, Rc::clone(happened))),
             _ => None,
         });
         events.collect()
@@ -335,16 +349,26 @@ impl<'a> State<'a> {
     /// Reports the first of `uses` that some run is sure to make after a `destroy`.
     fn check_uses(&mut self, uses: Vec<Use<'a>>, span: Span) {
         let (mut any, mut first, mut certain) = (Truth::FALSE, None, None);
+        let mut doubted = None;
         for (chosen, id, usage) in uses {
-            for (when, destroyed) in self.events(self.broadcasts.all[id].slot) {
-                let may_come_later =
-                    self.broadcasts.unordered_iterations.contains(&destroyed.tests);
-                if may_come_later && !matches!(usage, Usage::Method("destroy")) {
+            for (when, destroyed) in self.events_on_any_thread(self.broadcasts.all[id].slot) {
+                let is_race = !self.clock.has_seen(destroyed.time);
+                if is_race && self.broadcasts.is_out_of_order {
                     continue;
                 }
                 let both = self.logic.and(chosen, when);
+                if self.decide(both) != Truth::FALSE {
+                    doubted = Some(id);
+                }
+                let may_come_later =
+                    self.broadcasts.unordered_iterations.contains(&destroyed.tests);
+                if may_come_later && !matches!(usage, Usage::Method("destroy"))
+                    || is_race && !self.is_overtaken_by(&destroyed)
+                {
+                    continue;
+                }
                 any = self.logic.or(any, both);
-                let found = Some((id, destroyed.event.clone(), usage.clone()));
+                let found = Some((id, destroyed.event.clone(), usage.clone(), is_race));
                 if certain.is_none()
                     && self.logic.are_compatible(chosen, when)
                     && self.logic.can_coincide(self.path, both, destroyed.tests)
@@ -374,7 +398,7 @@ impl<'a> State<'a> {
                     && self.logic.can_coincide(self.path, any, usize::MAX)
             })
         });
-        if let Some((id, destroyed, usage)) = found {
+        if let Some((id, destroyed, usage, is_race)) = found {
             self.report(
                 id,
                 LateUse {
@@ -382,11 +406,21 @@ impl<'a> State<'a> {
                     destroyed,
                     made: None,
                     usage,
-                    is_race: false,
-                    is_in_loop: self.broadcasts.loop_depth > 0,
+                    is_race,
+                    is_in_loop: self.broadcasts.loop_depth > 0 && !is_race,
                 },
             );
+        } else if let Some(id) = doubted.filter(|id| self.broadcasts.all[*id].reported.is_empty()) {
+            let handle = Value::new(Kind::Broadcast(id), Symbol::default());
+            self.note_escape(&handle, span, EscapeCause::Undecided);
         }
+    }
+
+    /// Whether the first thread gave this one its work, and went on to `destroy` without a wait.
+    /// Other threads are run as early as they can be, so their order shows nothing.
+    fn is_overtaken_by(&self, destroyed: &Occurrence) -> bool {
+        destroyed.time.is_on_first_thread()
+            && destroyed.last_wait.is_none_or(|wait| self.clock.has_seen(wait))
     }
 
     fn note_races(&mut self, id: BroadcastId, condition: Truth, span: Span) {

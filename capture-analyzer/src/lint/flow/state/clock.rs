@@ -9,6 +9,8 @@ pub struct Clock {
     thread: usize,
     /// For each thread, how many of its events are known.
     seen: Vec<u32>,
+    /// When it last did something that may have waited for another thread.
+    last_wait: Option<Timestamp>,
 }
 
 /// One event of one thread.
@@ -18,11 +20,17 @@ pub struct Timestamp {
     tick: u32,
 }
 
+impl Timestamp {
+    pub fn is_on_first_thread(self) -> bool {
+        self.thread == 0
+    }
+}
+
 impl Clock {
     /// The clock of a new thread that this one starts. The first thread is number 0.
     #[must_use]
     pub fn spawn(&self, thread: usize) -> Clock {
-        Clock { thread, seen: self.seen.clone() }
+        Clock { thread, seen: self.seen.clone(), last_wait: None }
     }
 
     pub fn tick(&mut self) -> Timestamp {
@@ -31,7 +39,19 @@ impl Clock {
         Timestamp { thread: self.thread, tick: self.seen[self.thread] }
     }
 
+    pub fn wait(&mut self) {
+        self.last_wait = Some(self.tick());
+    }
+
+    pub fn last_wait(&self) -> Option<Timestamp> {
+        self.last_wait
+    }
+
     pub fn learn(&mut self, other: &Clock) {
+        // Whoever waits for a thread also waits for all that it has waited for.
+        if other.last_wait.is_some() {
+            self.wait();
+        }
         self.seen.resize(self.seen.len().max(other.seen.len()), 0);
         for (ours, theirs) in self.seen.iter_mut().zip(&other.seen) {
             *ours = (*ours).max(*theirs);

@@ -94,6 +94,12 @@ impl<'a> State<'a> {
         })
     }
 
+    /// What is left of a value that no run is sure to have here.
+    pub fn doubt(&mut self, value: &Value<'a>) -> Value<'a> {
+        self.note_escape(value, self.statement, EscapeCause::Undecided);
+        self.forget(value, 0)
+    }
+
     /// Forgets the numbers, texts and lengths that have changed since `fork`, as they would again
     /// in the iterations of a loop that are not run.
     pub fn widen_changes(&mut self, fork: Fork, inputs: u64) {
@@ -234,8 +240,7 @@ impl<'a> State<'a> {
                 if both != Truth::FALSE {
                     // No run need have both conditions, so nothing is claimed about one that does.
                     let is_possible = self.logic.are_compatible(outer, *inner);
-                    let mut choice =
-                        if is_possible { choice.clone() } else { self.forget(choice, 0) };
+                    let mut choice = if is_possible { choice.clone() } else { self.doubt(choice) };
                     if choice.access.mode == Mode::Owned {
                         choice.access = value.access;
                     }
@@ -278,7 +283,9 @@ impl<'a> State<'a> {
                 Some(Value::bool(joined))
             }
             _ if values.iter().any(|it| matches!(it.1.kind, Kind::Optional(_))) => {
-                let (mut is_present, mut inner) = (Truth::FALSE, Vec::new());
+                let (mut is_present, mut inner, mut errors) =
+                    (Truth::FALSE, Vec::new(), Vec::new());
+                let has_errors = values.iter().any(|it| it.1.known_error().is_some());
                 for (condition, value) in values {
                     let holds = self.is_present(value);
                     is_present = self.logic.select(*condition, holds, is_present);
@@ -287,8 +294,14 @@ impl<'a> State<'a> {
                         _ => self.computed_from(std::slice::from_ref(value)),
                     };
                     inner.push((self.logic.and(*condition, holds), part));
+                    if has_errors {
+                        let error = value.known_error().cloned();
+                        let error = error.unwrap_or_else(|| Value::unknown(symbol));
+                        errors.push((self.logic.and_not(*condition, holds), error));
+                    }
                 }
-                Some(Value::optional(is_present, self.join_within(inner, budget)))
+                let joined = Value::optional(is_present, self.join_within(inner, budget));
+                Some(joined.with_error(self.join_within(errors, budget)))
             }
             Kind::Record(record) => {
                 let mut columns: Vec<(&'a str, Alternatives<'a>)> = Vec::new();
@@ -388,7 +401,9 @@ fn is_same<'a>(left: &Value<'a>, right: &Value<'a>) -> bool {
         }
         (Kind::Collection(left), Kind::Collection(right)) => Rc::ptr_eq(left, right),
         (Kind::Optional(left), Kind::Optional(right)) => {
-            left.is_present == right.is_present && is_same(&left.inner, &right.inner)
+            left.is_present == right.is_present
+                && is_same(&left.inner, &right.inner)
+                && is_same(&left.error, &right.error)
         }
         (Kind::Choice(left), Kind::Choice(right)) => Rc::ptr_eq(left, right),
         (Kind::Happened(left), Kind::Happened(right)) => Rc::ptr_eq(left, right),

@@ -282,7 +282,8 @@ impl Logic {
     fn are_independent(&self, earlier: usize, later: usize) -> bool {
         let (earlier, later) = (self.tests[earlier], self.tests[later]);
         let newer = (earlier.input_count + 1..=later.input_count).take(INPUT_BITS as usize);
-        earlier.inputs & later.inputs == 0
+        // Two guesses may go together, since nothing is reported on the word of either.
+        earlier.inputs & later.inputs & !GUESSED == 0
             || newer.map(input_bit).any(|input| later.inputs & !earlier.inputs & input != 0)
     }
 

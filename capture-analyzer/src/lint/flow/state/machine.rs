@@ -54,6 +54,8 @@ pub struct Broadcasts<'a> {
     pub loop_depth: usize,
     /// In a loop whose items may come in another order, the test counts of its earlier iterations.
     pub unordered_iterations: Range<usize>,
+    /// The code that is running belongs at an earlier point than the state shows.
+    pub is_out_of_order: bool,
     pub(super) value_calls: Vec<ValueCall>,
     /// The places that were cloned, as they were written.
     pub(super) clones: Vec<(Address, Site)>,

@@ -113,6 +113,7 @@ impl<'a> State<'a> {
             match projection {
                 Projection::Field(name) => Value::unknown(Symbol::of(name, &[whole.symbol])),
                 Projection::Inner => Value::unknown(Symbol::of("inner", &[whole.symbol])),
+                Projection::Error => Value::unknown(Symbol::of("error", &[whole.symbol])),
                 Projection::Item(_) | Projection::Slice(_) => {
                     self.computed_from(std::slice::from_ref(whole))
                 }
@@ -124,7 +125,7 @@ impl<'a> State<'a> {
         let name = match projection {
             Projection::Field(name) => Some(name),
             Projection::Item(_) => Some(ITEM),
-            Projection::Inner | Projection::Slice(_) => None,
+            Projection::Inner | Projection::Error | Projection::Slice(_) => None,
         };
         self.pass_origin(whole.origin, name, part)
     }
@@ -416,6 +417,7 @@ impl<'a> State<'a> {
                 fields.iter().find(|field| field.0 == name).map(|field| field.1.clone())
             }
             (Kind::Optional(optional), Projection::Inner) => Some(optional.inner.clone()),
+            (Kind::Optional(_), Projection::Error) => whole.known_error().cloned(),
             (Kind::Collection(collection), Projection::Slice(range)) => {
                 let symbol = if range.is_some() {
                     Symbol::of(range, &[whole.symbol])
@@ -455,6 +457,7 @@ impl<'a> State<'a> {
             (Kind::Optional(optional), Projection::Inner) => {
                 Optional { inner: new.clone(), ..Optional::clone(optional) }.into()
             }
+            (Kind::Optional(_), Projection::Error) => whole.clone().with_error(new.clone()),
             (Kind::Collection(collection), Projection::Item(id)) => {
                 let mut changed = Collection::clone(collection);
                 for item in &mut changed.items {

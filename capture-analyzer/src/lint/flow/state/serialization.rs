@@ -101,6 +101,11 @@ impl<'a> State<'a> {
                 route,
             );
         }
+        if let Some(error) = value.known_error().filter(|error| error.is_tracked()) {
+            let is_present = self.is_present(value);
+            let condition = self.logic.and_not(route.condition, is_present);
+            self.search(error, Route { condition, ..route }, found);
+        }
         match &value.kind {
             Kind::Context { .. } => found.add(ComponentKind::Resource("Context"), route),
             Kind::Task(_) => found.add(ComponentKind::Resource("JoinHandle"), route),

@@ -144,6 +144,8 @@ pub enum Projection<'a> {
     Field(&'a str),
     /// What is in a `Some` or an `Ok`.
     Inner,
+    /// What is in an `Err`.
+    Error,
     /// An item by its id, or one that is not followed.
     Item(Option<u32>),
     /// The items from one position up to another, if those are known.
@@ -164,6 +166,8 @@ pub struct Record<'a> {
 pub struct Optional<'a> {
     pub is_present: Truth,
     pub inner: Value<'a>,
+    /// What is in it if it is an `Err`. It is never dropped, so it holds nothing that needs that.
+    pub error: Value<'a>,
     pub role: Role<'a>,
 }
 
@@ -220,6 +224,8 @@ pub enum Adaptor<'a> {
     Inspect(Value<'a>),
     Filter(Value<'a>),
     TakeWhile(Value<'a>),
+    /// The slot of its state, and the function.
+    Scan(Slot, Value<'a>),
     Flatten,
     /// Unwraps each `Option`, and ends at the first `None`.
     WhileSome,
@@ -278,6 +284,8 @@ pub struct UdfValue<'a> {
 pub struct Occurrence {
     pub event: Event,
     pub time: Timestamp,
+    /// When its thread had last waited for another.
+    pub last_wait: Option<Timestamp>,
     /// How many tests had been made.
     pub tests: usize,
 }
@@ -329,7 +337,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn optional(is_present: impl Into<Truth>, inner: Self) -> Self {
-        Optional { is_present: is_present.into(), inner, role: Role::Plain }.into()
+        Optional::new(is_present.into(), inner, Role::Plain).into()
     }
 
     pub fn some(inner: Self) -> Self {
@@ -338,6 +346,33 @@ impl<'a> Value<'a> {
 
     pub fn none() -> Self {
         Value::optional(false, Value::default())
+    }
+
+    /// The same `Result` with another error.
+    #[must_use]
+    pub fn with_error(self, error: Self) -> Self {
+        let Kind::Optional(optional) = &self.kind else { return self };
+        let error = if error.is_known() && !error.needs_drop() { error } else { Value::default() };
+        if optional.is_present == Truth::TRUE || !error.is_known() && !optional.error.is_known() {
+            return self;
+        }
+        let Value { kind, symbol, .. } = Optional { error, ..Optional::clone(optional) }.into();
+        Value { kind, symbol, ..self }
+    }
+
+    /// The error of a `Result`, if that is followed.
+    pub fn known_error(&self) -> Option<&Self> {
+        let Kind::Optional(optional) = &self.kind else { return None };
+        Some(&optional.error).filter(|error| error.is_known())
+    }
+
+    /// A `Result` that fails as this one does.
+    pub fn failure(&self) -> Self {
+        Value::none().with_error(self.known_error().cloned().unwrap_or_default())
+    }
+
+    fn is_known(&self) -> bool {
+        !matches!(self.kind, Kind::Unknown)
     }
 
     /// `has_drop` says that its type implements `Drop`.
@@ -476,7 +511,7 @@ impl<'a> Value<'a> {
         let flags = match &self.kind {
             Kind::Record(record) => record.flags,
             Kind::Collection(collection) => collection.flags,
-            Kind::Optional(optional) => optional.inner.flags(),
+            Kind::Optional(optional) => Flags::of([&optional.inner, &optional.error].into_iter()),
             Kind::Choice(choices) => Flags::of(choices.iter().map(|(_, value)| value)),
             Kind::Udf(udf) => Flags::tracked(udf.as_ref().is_some_and(|udf| udf.is_tracked)),
             Kind::Cell(..) | Kind::Pointer(_) | Kind::Closure(_) | Kind::Future(_) => {
@@ -504,11 +539,21 @@ impl<'a> Value<'a> {
 /// The names of a tuple's fields. Later ones are not followed.
 pub const POSITIONS: [&str; 12] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11"];
 
+impl<'a> Optional<'a> {
+    pub fn new(is_present: Truth, inner: Value<'a>, role: Role<'a>) -> Self {
+        Optional { is_present, inner, error: Value::default(), role }
+    }
+}
+
 impl<'a> From<Optional<'a>> for Value<'a> {
     fn from(optional: Optional<'a>) -> Self {
         let (is_present, inner) = (optional.is_present, optional.inner.symbol);
         let operands = if is_present == Truth::FALSE { &[][..] } else { &[inner] };
-        let symbol = Symbol::of(("optional", is_present), operands).depending_on(is_present.inputs);
+        let mut symbol =
+            Symbol::of(("optional", is_present), operands).depending_on(is_present.inputs);
+        if optional.error.is_known() {
+            symbol = Symbol::of((), &[symbol, optional.error.symbol]);
+        }
         Value::new(Kind::Optional(Rc::new(optional)), symbol)
     }
 }

@@ -62,10 +62,10 @@ impl Lowerer<'_> {
                 })
             }
             Pat::Tuple(tuple) => Pattern::Fields(None, self.positional(&tuple.elems)),
-            Pat::Slice(slice) => Pattern::All(vec![
-                Pattern::Fields(None, self.positional(&slice.elems)),
-                Pattern::Opaque,
-            ]),
+            Pat::Slice(slice) => {
+                let (names, parts): (Vec<_>, _) = self.positional(&slice.elems).into_iter().unzip();
+                Pattern::Slice(parts, names.iter().position(|name| name.is_empty()))
+            }
             Pat::Path(path) => Pattern::Fields(Some(Box::new(self.path(&path.path).0)), Vec::new()),
             Pat::Struct(record) => {
                 let fields = record
