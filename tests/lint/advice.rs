@@ -78,3 +78,29 @@ fn no_code_is_shown_that_would_change_what_the_udf_does() {
         assert!(!finding.help.contains(unwanted), "{}", finding.help);
     }
 }
+
+#[test]
+fn a_udf_in_a_query_is_not_told_to_use_an_accumulator() {
+    let runs = [
+        "ctx.register(\"f\", &add.nondeterministic())",
+        "ctx.column(&add.clone(), columns)",
+        "ctx.register_aggregate(\"f\", &Aggregate::new(0, &add, &plus()))",
+        "ctx.aggregate(&Aggregate::new(0, &add, &plus()), 0..9)",
+    ];
+    let function = |(number, run)| {
+        format!(
+            "#[udf] fn f{number}(ctx: &Context) {{ let rows = Arc::new(AtomicU32::new(0)); \
+             #[udf] let add = |a: u32, b: u32| {{ rows.fetch_add(1, Relaxed); a + b }}; {run}; rows; }}\n"
+        )
+    };
+    let functions: String = runs.iter().enumerate().map(function).collect();
+    let package = Package::new("lint-query-advice");
+    package.write(
+        "src/lib.rs",
+        format!("use std::sync::{{*, atomic::*}}; use udf_runtime::*;{functions}"),
+    );
+    let findings = check(&package.folder, &[]);
+    let advised = findings.iter().map(|it| it.help.contains("let rows = ctx.accumulator("));
+    assert_eq!(Vec::from_iter(advised), [false, false, false, true]);
+    assert!(findings[0].help.contains("return the value as a column"), "{}", findings[0].help);
+}

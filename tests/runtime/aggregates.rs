@@ -8,7 +8,7 @@ use udf_runtime::{Aggregate, ErrorKind, udf};
 use crate::{engines, local, refused, unused_path};
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn batches_are_merged_in_the_order_of_the_rows() {
     #[derive(Serialize, Deserialize)]
     struct NotClone(String);

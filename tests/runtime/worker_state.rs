@@ -183,7 +183,7 @@ fn a_panic_inside_with_keeps_the_value() {
 }
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn a_builder_reads_broadcasts_and_other_state_and_ships_only_its_captures() {
     #[derive(Clone, Serialize, Deserialize)]
     struct Scorer {
@@ -271,7 +271,7 @@ fn state_that_needs_itself_is_an_error_and_no_deadlock() {
 }
 
 #[test]
-#[udf]
+#[udf(allow(use_after_destroy))]
 fn what_keeps_a_builder_from_travelling_fails_the_job_that_needs_it() {
     let limits = Limits::default().task(1000);
     let (ctx, other) = (Context::in_process_with(limits).unwrap(), Context::in_process().unwrap());

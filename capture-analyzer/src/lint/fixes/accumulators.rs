@@ -8,7 +8,7 @@ use super::definitions::{
     Definition, field_type, is_place, is_wrapper, static_type, without_wrappers,
 };
 use super::edit::Suggestion;
-use super::udf_code::{Mention, UdfCode, mention_at, method_on, unchecked};
+use super::udf_code::{Mention, UdfCode, mention_at, unchecked};
 use crate::lint::semantic::{Id, Meaning};
 use crate::lint::source::{Site, Source};
 use crate::lint::syntax::{
@@ -29,7 +29,6 @@ pub fn accumulator(udf: &UdfCode, changed: Changed, change: Site) -> Option<Sugg
     let model = udf.model;
     let (changer, around) = mention_at(model, change)?;
     let first = around.iter().take(3).find_map(|it| Addition::of(model.source(change.file), it))?;
-    (!is_in_lazy_query(udf)).then_some(())?;
 
     let (name, definition) = match changed {
         Changed::Capture(Capture { local, fields, .. }) if fields.is_empty() => (
@@ -221,15 +220,6 @@ fn is_discarded(udf: &UdfCode, function: Id, addition: &Addition) -> bool {
         || is_statement(function, addition.expr)
         || std::ptr::eq(addition.expr, udf.body)
             && udf.uses().is_some_and(|uses| uses.iter().all(is_ignored_job))
-}
-
-/// A lazy query refuses a UDF that has an accumulator.
-fn is_in_lazy_query(udf: &UdfCode) -> bool {
-    let is_query = |mention: &Mention| {
-        let call = mention.get(2).filter(|call| method_on(call, mention[1]).is_none());
-        matches!(call.and_then(|call| method(call)), Some(("column" | "register", _)))
-    };
-    udf.uses().is_some_and(|uses| uses.iter().any(is_query))
 }
 
 fn method(expr: &Expr) -> Option<(&str, &[Expr])> {

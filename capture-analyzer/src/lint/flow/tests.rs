@@ -84,6 +84,8 @@ fn a_destroy_must_wait_for_the_thread_that_has_been_sent_work() {
         &[
             "tx.send(true); drop(tx); t.destroy()?; worker.join();",
             "for _ in other::pages() { tx.send(true); } t.destroy()?; worker.join();",
+            "for _ in 0..n { tx.send(true); } t.destroy()?; worker.join();",
+            "if a { tx.send(true); } t.destroy()?; worker.join();",
             "tx.send(true); tx.send(false); t.destroy()?; worker.join();",
             "tx.send(true); finished.recv(); tx.send(true); t.destroy()?; worker.join();",
             "std::thread::spawn(move || tx.send(true)).join(); t.destroy()?; worker.join();",
@@ -92,6 +94,11 @@ fn a_destroy_must_wait_for_the_thread_that_has_been_sent_work() {
             "tx.send(true); drop(tx); worker.join(); t.destroy()?;",
             "tx.send(true); finished.recv(); t.destroy()?; worker.join();",
             "tx.send(false); t.destroy()?; worker.join();",
+            "for _ in other::pages() { tx.send(false); } t.destroy()?; worker.join();",
+            "for _ in 0..n { tx.send(false); } t.destroy()?; worker.join();",
+            "for _ in 0..n { tx.send(true); finished.recv(); } t.destroy()?; worker.join();",
+            "for _ in 0..n { tx.send(true); } for _ in 0..n { finished.recv(); } t.destroy()?;",
+            "for _ in 0..n { tx.send(true); } for _ in finished.iter().take(n) {} t.destroy()?;",
             "if a { tx.send(true); } else { t.destroy()?; } worker.join();",
             "tx.send(true); other::latch().wait(); t.destroy()?; worker.join();",
             "tx.send(true); for _ in other::replies().take(1) {} t.destroy()?; worker.join();",
@@ -205,6 +212,101 @@ fn dedup_and_extract_if_take_out_only_their_items() {
             "all[1].1.destroy()?; all.dedup(); for x in &all { x.1.value(); }",
             "for x in all.extract_if(.., |x| x.0 == 1) { x.1.destroy()?; } for x in &all { x.1.value(); }",
             "for x in all.extract_if(1.., |x| x.0 == 1) { x.1.destroy()?; } t.value();",
+        ],
+    );
+}
+
+#[test]
+fn a_type_parameter_stands_for_the_type_that_its_call_was_given() {
+    assert_late_uses(
+        "trait Stage { fn close(t: &Broadcast<u8>); fn run(t: &Broadcast<u8>) { Self::close(t) }
+            fn end(&self, t: &Broadcast<u8>) { Self::close(t) } }
+        struct Last; struct Middle; struct Pool<T>(T);
+        impl Stage for Last { fn close(t: &Broadcast<u8>) { t.destroy().unwrap(); } }
+        impl Stage for Middle { fn close(t: &Broadcast<u8>) { t.unpersist().unwrap(); } }
+        impl<T> Pool<T> { fn close<S: Stage>(_: S, t: &Broadcast<u8>) { S::close(t) } }
+        impl Middle { fn then<S: Stage>(&self, t: &Broadcast<u8>) { S::close(t) } }
+        fn close<S: Stage>(t: &Broadcast<u8>) { S::close(t) }
+        fn second<A: Stage, B: Stage>(t: &Broadcast<u8>) { close::<B>(t) }
+        fn like<S: Stage>(_: &S, t: &Broadcast<u8>) { <S as Stage>::run(t) }",
+        &[
+            "close::<Last>(&t); t.value();",
+            "second::<Middle, Last>(&t); t.value();",
+            "like(&Last, &t); t.value();",
+            "Last::run(&t); t.value();",
+            "Last.end(&t); t.value();",
+            "Middle.then::<Last>(&t); t.value();",
+            "Pool::<Middle>::close(Last, &t); t.value();",
+        ],
+        &[
+            "close::<Middle>(&t); t.value();",
+            "close::<other::Stage>(&t); t.value();",
+            "second::<Last, Middle>(&t); t.value();",
+            "like(&Middle, &t); t.value();",
+            "Middle::run(&t); t.value();",
+            "Pool::<Last>::close(Middle, &t); t.value();",
+        ],
+    );
+}
+
+#[test]
+fn a_downcast_gives_the_value_if_it_has_that_type() {
+    assert_late_uses(
+        "struct Rates(Broadcast<u8>); struct Names(Broadcast<u8>); let u = ctx.broadcast(2)?;
+        let all: Vec<Box<dyn Any>> = vec![Box::new(Rates(t.clone())), Box::new(Names(u.clone()))];
+        let any: Box<dyn Any> = Box::new(t.clone());",
+        &[
+            "for x in &all { if let Some(x) = x.downcast_ref::<Rates>() { x.0.destroy()?; } } t.value();",
+            "t.destroy()?; any.downcast_ref::<Broadcast<u8>>().unwrap().value();",
+        ],
+        &[
+            "for x in &all { if let Some(x) = x.downcast_ref::<Rates>() { x.0.destroy()?; } } u.value();",
+            "t.destroy()?; if let Some(x) = any.downcast_ref::<Broadcast<String>>() { x.value(); }",
+            "t.destroy()?; if any.downcast_ref::<Broadcast<u8>>().is_none() { t.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn a_lazy_cell_runs_its_function_at_its_first_use() {
+    assert_late_uses(
+        "use std::cell::LazyCell; fn show(pair: &(u8, u8)) {} let lazy = LazyCell::new(|| (*t.value(), 1));",
+        &[
+            "t.destroy()?; *lazy;",
+            "t.destroy()?; lazy.0;",
+            "t.destroy()?; lazy.clone();",
+            "t.destroy()?; show(&lazy);",
+            "if a { lazy.0; } t.destroy()?; LazyCell::force(&lazy);",
+            "let u = LazyCell::new(|| ctx.broadcast(2).unwrap()); u.destroy()?; u.value();",
+        ],
+        &[
+            "t.destroy()?;",
+            "lazy.0; t.destroy()?; lazy.0;",
+            "show(&lazy); t.destroy()?; lazy.0;",
+            "LazyCell::force(&lazy); t.destroy()?; lazy.0;",
+            "other::show(&lazy); t.destroy()?; lazy.0;",
+        ],
+    );
+}
+
+#[test]
+fn a_watch_channel_holds_its_last_value() {
+    assert_late_uses(
+        "let (tx, mut rx) = tokio::sync::watch::channel(t.clone()); let u = ctx.broadcast(2)?;",
+        &[
+            "t.destroy()?; rx.borrow().value();",
+            "let old = rx.borrow().clone(); tx.send_replace(u).destroy()?; old.value();",
+            "tx.send(u.clone())?; u.destroy()?; tx.subscribe().borrow_and_update().value();",
+        ],
+        &[
+            "tx.send(u)?; t.destroy()?; rx.borrow().value();",
+            "tx.send_replace(u).destroy()?; rx.borrow().value();",
+            "tx.send_modify(|it| *it = u); t.destroy()?; rx.borrow().value();",
+            "other::refresh(&tx); t.destroy()?; rx.borrow().value();",
+            "let task = tokio::spawn(async move { other::pause().await; tx.send(u) });
+            let old = rx.borrow().clone(); task.await?; old.destroy()?; rx.borrow().value();",
+            "let task = tokio::spawn(async move { rx.changed().await; rx.borrow().value(); });
+            tx.send(u)?; t.destroy()?; task.await?;",
         ],
     );
 }

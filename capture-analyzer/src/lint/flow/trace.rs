@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::lint::semantic::Id;
 use crate::lint::source::Site;
-use crate::lint::syntax::{Capture, Expr, Field};
+use crate::lint::syntax::{Capture, Expr, Field, Name};
 
 /// How closely a function is followed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +46,8 @@ pub(super) struct Call {
     pub callee: Id,
     /// The arguments that are parts of captures: the position of each, and its part.
     pub captured_arguments: Vec<(usize, u32)>,
+    /// The structs and enums that the callee's type parameters, and a trait's `Self`, stand for.
+    pub types: Vec<(Name, Id)>,
     pub outer: Option<Rc<Call>>,
 }
 
@@ -185,6 +187,8 @@ pub struct StaleRead {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Placement {
     Workers,
+    /// On the workers too, whenever an engine runs a query. It cannot have an accumulator.
+    Query,
     /// As the `merge` and the `finish` of an aggregate are.
     Driver,
 }

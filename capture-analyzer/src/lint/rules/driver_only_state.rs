@@ -3,12 +3,10 @@ use foldhash::{HashMap, HashSet};
 use super::messages::the_udf;
 use super::{Check, Checker, Finding, Program, Rule};
 use crate::lint::fixes::{self, UdfCode};
-use crate::lint::flow::{Action, Placement, Write};
+use crate::lint::flow::{Action, Write};
 use crate::lint::levels::Level;
 use crate::lint::semantic::{Id, Model, Type};
 use crate::lint::source::Site;
-
-const HELP: &str = "read it on the driver, and capture or broadcast the value, or build it in a `#[udf(per_worker)]` closure";
 
 pub static RULE: Rule = Rule {
     name: "driver-only-state",
@@ -47,12 +45,8 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
     }
     let set_on_driver = set_only_on_driver(model, program);
     let reads = program.functions.values().flat_map(|summary| &summary.static_reads);
-    let placements: HashSet<_> = program.functions.values().flat_map(|it| &it.placements).collect();
-    let stays_on_driver = |udf: Site| {
-        placements.contains(&(udf, Placement::Driver))
-            && !placements.contains(&(udf, Placement::Workers))
-    };
-    for read in reads.filter(|read| !stays_on_driver(read.udf)) {
+    let placements = program.placements();
+    for read in reads.filter(|read| !placements.stays_on_driver(read.udf)) {
         let Some(written) = set_on_driver.get(&read.global) else { continue };
         let global = model.global(read.global);
         let message = format!(
@@ -70,9 +64,17 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
                     Site { file: read.global.file, span: global.span },
                     "each process has its own",
                 )
-                .suggest(suggestion, HELP);
+                .suggest(suggestion, help(&global.name));
         findings.push(Finding { udf: Some(read.udf), subject: Some(read.sites[1]), ..finding });
     }
+}
+
+fn help(global: &str) -> String {
+    let name = global.to_lowercase();
+    format!(
+        "copy the value of `{global}` into a variable on the driver, and capture or broadcast that. \
+         Or build it on each worker, with `#[udf(per_worker)] let {name} = || ..;` and `{name}.value()`"
+    )
 }
 
 /// Each such static, with the first place that sets it.

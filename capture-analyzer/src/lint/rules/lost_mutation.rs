@@ -1,12 +1,10 @@
 use super::messages::{first_of_each, place, the_udf};
+use super::program::Placements;
 use super::{Check, Checker, Finding, Program, Rule};
 use crate::lint::fixes::{self, Changed, Suggestion, UdfCode};
 use crate::lint::flow::{Action, LostWrite, Mutation, Trace, Udf};
 use crate::lint::levels::Level;
 use crate::lint::semantic::Model;
-
-const HELP: &str = "add to a `ctx.accumulator(..)`, or return the value and combine the results on the driver. \
-    What only a worker needs, such as a cache, belongs in `#[udf(per_worker)]`";
 
 pub static RULE: Rule = Rule {
     name: "lost-mutation",
@@ -35,9 +33,9 @@ ctx.map(&count, 0..100)?;
 println!("{}", odd.total());
 ```
 
-A worker cannot read an accumulator. For something that only workers need, such as a cache, use
-`#[udf(per_worker)]` or `#[udf(per_thread)]`. Changes to that state are not reported. Nor are those to
-a cell in a `#[serde(skip)]` field.
+A worker cannot read an accumulator, and a UDF in a lazy column or in SQL cannot have one. For
+something that only workers need, such as a cache, use `#[udf(per_worker)]` or `#[udf(per_thread)]`.
+Changes to that state are not reported. Nor are those to a cell in a `#[serde(skip)]` field.
 
 Each process has its own statics too, so a UDF that changes one is reported if the driver reads it
 after the job.
@@ -46,7 +44,9 @@ after the job.
 };
 
 fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Finding>) {
-    for udf in &trace.udfs {
+    let placements = Placements::new(&trace.placements);
+    for udf in trace.udfs.iter().filter(|udf| !placements.stays_on_driver(udf.defined.site)) {
+        let is_in_query = placements.is_in_query(udf.defined.site);
         for mutation in first_of_each(&udf.effects.mutations, |it| &it.place) {
             let what =
                 if mutation.is_in_broadcast { "in a broadcast's value" } else { "a capture" };
@@ -62,22 +62,46 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
                 "each worker changes its own copy",
             )
             .inside(mutation.event.site, "the change is made here")
-            .suggest(suggestion(model, udf, mutation), HELP);
+            .suggest(
+                suggestion(model, udf, mutation, is_in_query),
+                help(&mutation.place, is_in_query),
+            );
             findings.push(Finding { udf: Some(udf.defined.site), ..finding });
         }
     }
 }
 
-fn suggestion(model: &Model, udf: &Udf, mutation: &Mutation) -> Option<Suggestion> {
+/// For a change that the lint cannot rewrite.
+fn help(place: &str, is_in_query: bool) -> String {
+    let collect = if is_in_query {
+        "a query cannot have an accumulator, so return the value as a column".to_owned()
+    } else {
+        format!(
+            "return the value and combine the results on the driver, or if the UDF only adds to \
+             `{place}`, make that a `ctx.accumulator(..)`"
+        )
+    };
+    format!(
+        "{collect}. If only workers need `{place}`, as with a cache, build it in `#[udf(per_worker)]`"
+    )
+}
+
+fn suggestion(
+    model: &Model,
+    udf: &Udf,
+    mutation: &Mutation,
+    is_in_query: bool,
+) -> Option<Suggestion> {
     let code = UdfCode::at(model, udf.defined.site).filter(|_| !udf.name.is_builder)?;
+    let accumulator =
+        |changed| fixes::accumulator(&code, changed, mutation.event.site).filter(|_| !is_in_query);
     let mut captures = udf.captured_values.iter();
     let Some(captured) = captures.find(|it| place(model, udf, it, None) == mutation.place) else {
-        return fixes::accumulator(&code, Changed::Field, mutation.event.site);
+        return accumulator(Changed::Field);
     };
     let capture = captured.capture;
     let is_for_workers = capture.fields.is_empty() && code.is_only_user_of(capture.local);
-    let accumulator = fixes::accumulator(&code, Changed::Capture(capture), mutation.event.site);
-    accumulator.or_else(|| {
+    accumulator(Changed::Capture(capture)).or_else(|| {
         let own = fixes::worker_state(&code, capture).filter(|_| is_for_workers)?;
         Some(Suggestion { help: format!("if it is only a cache or a buffer, {}", own.help), ..own })
     })
@@ -95,10 +119,12 @@ fn check_statics(Checker { model, .. }: Checker, program: &Program, findings: &m
     };
     writes.retain(|write| !(write.is_in_builder && is_set_on_driver(write)));
     writes.sort_by_key(|write| write.read);
+    let placements = program.placements();
     for write in writes {
+        let is_in_query = placements.is_in_query(write.udf);
         let name = &model.global(write.global).name;
         let noun = if write.is_in_builder { "builder" } else { "UDF" };
-        let code = UdfCode::at(model, write.udf).filter(|_| !write.is_in_builder);
+        let code = UdfCode::at(model, write.udf).filter(|_| !write.is_in_builder && !is_in_query);
         let suggestion = code.and_then(|it| {
             fixes::accumulator(&it, Changed::Static(write.global), write.written[1])
         });
@@ -108,7 +134,7 @@ fn check_statics(Checker { model, .. }: Checker, program: &Program, findings: &m
             Finding::new(RULE.name, message, write.written[0], "each worker changes its own copy")
                 .inside(write.written[1], "the change is made here")
                 .label(write.read, "the driver reads its own copy here")
-                .suggest(suggestion, HELP);
+                .suggest(suggestion, help(name, is_in_query));
         findings.push(Finding { udf: Some(write.udf), ..finding });
     }
 }

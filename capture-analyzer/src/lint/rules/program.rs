@@ -36,6 +36,24 @@ pub struct StaticRead<'a> {
     pub sites: [Site; 2],
 }
 
+/// Where each UDF is seen to run.
+pub struct Placements(HashSet<(Site, Placement)>);
+
+impl Placements {
+    pub fn new<'t>(all: impl IntoIterator<Item = &'t (Site, Placement)>) -> Self {
+        Placements(all.into_iter().copied().collect())
+    }
+
+    pub fn stays_on_driver(&self, udf: Site) -> bool {
+        let is_at = |placement| self.0.contains(&(udf, placement));
+        is_at(Placement::Driver) && !is_at(Placement::Workers) && !is_at(Placement::Query)
+    }
+
+    pub fn is_in_query(&self, udf: Site) -> bool {
+        self.0.contains(&(udf, Placement::Query))
+    }
+}
+
 impl<'a> Summary<'a> {
     pub fn of(trace: Trace<'a>) -> Self {
         let mut summary = Summary {
@@ -84,6 +102,10 @@ impl<'a> Program<'a> {
         let actions = || self.functions.values().flat_map(|summary| &summary.actions);
         actions().any(|it| matches!(it, Action::StartsThreads))
             && !actions().any(|it| matches!(it, Action::StartsWorkers(_)))
+    }
+
+    pub fn placements(&self) -> Placements {
+        Placements::new(self.functions.values().flat_map(|summary| &summary.placements))
     }
 
     pub fn actions(&self, function: Id) -> &[Action<'a>] {

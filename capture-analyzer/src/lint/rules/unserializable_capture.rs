@@ -71,7 +71,10 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
                 let code = UdfCode::at(model, udf.defined.site);
                 finding.suggest(
                     code.and_then(|it| fixes::worker_state(&it, captured.capture)),
-                    OPEN_IT,
+                    format!(
+                        "open `{place}` on the workers, in a `#[udf(per_thread)]` or \
+                         `#[udf(per_worker)]` closure, and capture that"
+                    ),
                 )
             }
         };
@@ -81,8 +84,6 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
 
 const OWN_IT: &str =
     "give the field an owned type, such as `String` for `&str`, or capture only the fields";
-
-const OPEN_IT: &str = "open it on the workers, in a `#[udf(per_thread)]` or `#[udf(per_worker)]` closure, and capture that";
 
 /// `None` for what each worker can open for itself.
 fn help_without_worker_state(resource: &str, noun: &str) -> Option<String> {

@@ -88,7 +88,7 @@ impl Model {
         if let Meaning::Function(id) = self.member_of(owner, name)? { Some(*id) } else { None }
     }
 
-    pub(super) fn member_of(&self, owner: Owner, name: &str) -> Option<&Meaning> {
+    pub fn member_of(&self, owner: Owner, name: &str) -> Option<&Meaning> {
         self.members.get(&owner)?.get(name)
     }
 

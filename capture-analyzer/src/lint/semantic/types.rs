@@ -56,6 +56,8 @@ pub enum CellKind {
     /// It is changed through a guard.
     Lock,
     Once,
+    /// It holds a pair: an `Option` of its value, and the function that gives that.
+    Lazy,
 }
 
 impl Type {

@@ -137,6 +137,8 @@ pub struct Function {
     pub name_span: Span,
     /// The innermost module around it.
     pub module: Index,
+    /// Its own, without those of its `impl`.
+    pub type_parameters: Box<[Name]>,
     pub parameters: Vec<Parameter>,
     pub output: Option<(Annotation, Span)>,
     pub body: Block,

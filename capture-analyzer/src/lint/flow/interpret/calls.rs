@@ -7,10 +7,10 @@ use std::rc::Rc;
 use super::interpreter::{Diverged, Interpreter, Invocation, ResultUse, Step, Target};
 use crate::lint::flow::state::{
     Access, Callee, ClosureValue, Frame, Future, Kind, MAX_PARTS, Mode, Optional, Origin,
-    POSITIONS, Role, Symbol, Value,
+    POSITIONS, Projection, Role, Slot, Symbol, Value,
 };
 use crate::lint::flow::trace::{Action, Call, Depth, EscapeCause, Trace};
-use crate::lint::semantic::{Id, Meaning, Owner, Type};
+use crate::lint::semantic::{CellKind, Id, Meaning, Owner, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
     Closure, Expr, ExprKind, Function, Jump, MethodCall, Passing, StatementKind, methods,
@@ -150,6 +150,12 @@ impl<'a> Interpreter<'a> {
 
     /// What `value` becomes where the program says that it has type `ty`.
     pub fn coerce(&mut self, mut value: Value<'a>, ty: &Type, span: Span) -> Step<Value<'a>> {
+        // A written `LazyCell<T>` is taken for `T`.
+        if let Kind::Cell(CellKind::Lazy, slot) = value.kind
+            && !matches!(ty, Type::Unknown | Type::Parameter(_))
+        {
+            value = self.force(slot, span)?.borrow(false);
+        }
         let wanted = if let Type::Declared(id, _) = ty { Some(*id) } else { None };
         let is_other = !matches!(ty, Type::Unknown | Type::Parameter(_) | Type::Shared(_))
             && value.declared_type() != wanted;
@@ -212,8 +218,7 @@ impl<'a> Interpreter<'a> {
         let (model, file) = (self.state.model, self.state.frame.id.file);
         let (function, name, type_arguments) = match &callee.kind {
             ExprKind::Path(path) => {
-                let function =
-                    Value::new(Kind::Function(model.value_meaning(file, path)), Symbol::default());
+                let function = Value::new(Kind::Function(self.meaning_of(path)), Symbol::default());
                 (function, path.last(), model.type_arguments(file, path))
             }
             _ => (self.scrutinee(callee)?, "", Vec::new()),
@@ -406,10 +411,31 @@ impl<'a> Interpreter<'a> {
         {
             return Ok(Some(self.state.dereference(value.clone())));
         }
+        if let Kind::Cell(CellKind::Lazy, slot) = value.kind {
+            return self.force(slot, span).map(Some);
+        }
         let is_mutable =
             value.access.is_mutable && self.trait_method(value, "DerefMut::deref_mut").is_some();
         let method = if is_mutable { "DerefMut::deref_mut" } else { "Deref::deref" };
         Ok(self.call_trait(method, vec![value.clone()], span)?.map(Value::behind_reference))
+    }
+
+    /// The value of the `LazyCell` or the `LazyLock` in `slot`, whose function runs the first time.
+    pub fn force(&mut self, slot: Slot, span: Span) -> Step<Value<'a>> {
+        let field = |it: &mut Self, name| {
+            let pair = it.state.load(Access::new(Mode::Borrowed, slot, false));
+            it.state.project(&pair, Projection::Field(name))
+        };
+        let (known, function) = (field(self, "0"), field(self, "1"));
+        let is_set = self.state.is_present(&known);
+        let is_empty = self.state.logic.not(is_set);
+        self.when(is_empty, |it| {
+            let value = Value::some(it.apply(&function, Vec::new(), span)?);
+            known.access.place.into_iter().for_each(|place| it.state.store(place, value.clone()));
+            Ok(())
+        })?;
+        let known = field(self, "0");
+        Ok(self.state.project(&known, Projection::Inner))
     }
 
     pub(super) fn note_unknown_call(&mut self, name: &'a str) {
@@ -571,6 +597,7 @@ impl<'a> Interpreter<'a> {
             site: self.state.site(call.span),
             callee: id,
             captured_arguments: captured_arguments(call).collect(),
+            types: self.types_of_call(function, call),
             outer: self.state.frame.call.clone(),
         };
         let target = Target { assumes_success, ..self.target(Some(Jump::Return), None) };

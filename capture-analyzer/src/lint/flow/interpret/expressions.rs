@@ -341,8 +341,8 @@ impl<'a> Interpreter<'a> {
     ) -> Step<(Value<'a>, Value<'a>)> {
         let base = self.scrutinee(base)?;
         let mut whole = self.state.dereference(base);
-        if let Some(id) = whole.declared_type()
-            && self.state.model.fields(id, None).iter().all(|field| field.name != name)
+        let lacks_field = |id| self.state.model.fields(id, None).iter().all(|it| it.name != name);
+        if (matches!(whole.kind, Kind::Cell(..)) || whole.declared_type().is_some_and(lacks_field))
             && let Some(target) = self.deref_once(&whole, span)?
         {
             whole = self.state.dereference(target);
@@ -528,8 +528,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn path_value(&mut self, path: &'a Path, span: Span) -> Value<'a> {
-        let model = self.state.model;
-        let meaning = model.value_meaning(self.state.frame.id.file, path);
+        let (model, meaning) = (self.state.model, self.meaning_of(path));
         match (meaning, meaning.foreign()) {
             (Meaning::Global(id), _) => return self.global_value(*id, span),
             (Meaning::Variant(id, variant), _) if model.fields(*id, Some(variant)).is_empty() => {

@@ -31,8 +31,6 @@ pub struct Interpreter<'a> {
     /// The closures of the outermost function, with the path and the time at which each was made.
     pub(super) closures: Vec<(Rc<ClosureValue<'a>>, Truth, Clock)>,
     pub(super) tasks: Vec<Task<'a>>,
-    /// What senders knew when they sent each message.
-    pub(super) messages: Vec<Clock>,
     /// What the first thread knew each time that it gave a signal, and how often the running task has waited.
     pub(super) signals: Vec<Clock>,
     pub(super) waits: usize,
@@ -187,7 +185,6 @@ impl<'a> Interpreter<'a> {
             result_uses: Vec::new(),
             closures: Vec::new(),
             tasks: Vec::new(),
-            messages: Vec::new(),
             signals: Vec::new(),
             waits: 0,
             can_suspend: None,

@@ -6,6 +6,7 @@
 mod calls;
 mod control;
 mod expressions;
+mod generics;
 mod interpreter;
 mod loops;
 mod ownership;

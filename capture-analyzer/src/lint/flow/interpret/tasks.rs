@@ -125,9 +125,12 @@ impl<'a> Interpreter<'a> {
         if !matches!(self.state.memory.slots.get(queue + 1).kind, Kind::Bool(Truth::FALSE)) {
             self.state.synchronize();
         }
-        self.messages.push(self.state.clock.clone());
-        let sent = Value::integer(8, self.messages.len() as i64 - 1);
+        let sent =
+            Value::new(Kind::Sent(self.state.clock.clone().into()), self.state.logic.fresh(0));
         self.change_queue(queue, |it, queue| {
+            // Behind unknown messages, its time is not worth the order of the known ones.
+            let sent =
+                if queue.is_complete || message.is_tracked() { sent } else { Value::default() };
             it.state.push(queue, End::Back, Value::tuple([sent, message]))
         });
     }
@@ -148,22 +151,48 @@ impl<'a> Interpreter<'a> {
         }
         self.state.synchronize();
         let before = self.state.memory.slots.get(queue).clone();
-        let mut next = Value::default();
+        let (mut next, mut is_followed) = (Value::default(), Truth::FALSE);
         self.change_queue(queue, |it, queue| {
             let matches = it.state.find_end(queue, End::Front, before.symbol);
             next = it.state.matched_item(&before, &matches);
+            for (condition, _) in matches.iter().filter(|(_, id)| id.is_some()) {
+                is_followed = it.state.logic.or(is_followed, *condition);
+            }
             it.state.remove_matches(queue, &matches);
         });
         let (is_present, entry) =
             (self.state.is_present(&next), self.state.project(&next, Projection::Inner));
         let [sent, message] =
             ["0", "1"].map(|name| self.state.project(&entry, Projection::Field(name)));
-        if let Some(sent) = sent.as_count().filter(|_| is_present != Truth::FALSE) {
-            self.state.clock.learn(&self.messages[sent as usize]);
+        if let Kind::Sent(sender) = &sent.kind
+            && is_present != Truth::FALSE
+        {
+            self.state.clock.learn(sender);
         }
-        // Another thread may yet send something that is not followed.
-        let arrives = if self.tasks.is_empty() { Truth::FALSE } else { self.state.logic.guess() };
-        Ok(Value::optional(self.state.logic.or(is_present, arrives), message))
+        if self.tasks.is_empty() || is_present == Truth::TRUE {
+            return Ok(Value::optional(is_present, message));
+        }
+        // Another thread may send something that is not followed.
+        let arrives = self.state.logic.guess();
+        Ok(Value::optional(self.state.logic.or(is_followed, arrives), message))
+    }
+
+    /// A reference to the last message. It is known only if no other thread can be sending it now.
+    pub fn last_message(&mut self, queue: Slot) -> Value<'a> {
+        self.state.synchronize();
+        let unknown = Value::unknown(self.state.logic.new_input());
+        let is_settled = self.tasks.iter().all(|task| task.pending.is_none());
+        let last = match &self.state.memory.slots.get(queue).kind {
+            Kind::Collection(queue) if is_settled && queue.length().is_some() => queue.items.last(),
+            _ => None,
+        };
+        let Some(entry) = last.map(|item| item.value.clone()) else { return unknown };
+        let [sent, message] =
+            ["0", "1"].map(|name| self.state.project(&entry, Projection::Field(name)));
+        match &sent.kind {
+            Kind::Sent(sender) if self.state.clock.has_seen_all(sender) => message.borrow(false),
+            _ => unknown,
+        }
     }
 
     /// A task that waits for the nth time comes after the first thread's nth signal, at the earliest.

@@ -35,7 +35,8 @@ pub fn ship<'a>(
     let state = &mut it.state;
     state.broadcasts.aggregate = Some(state.site(call.written(position).unwrap_or(call.span)));
     state.serialize(&zero, call.span);
-    for (udf, placement) in [(add, Placement::Workers), (merge, last_steps), (finish, last_steps)] {
+    let first_step = if last_steps == Placement::Driver { Placement::Workers } else { last_steps };
+    for (udf, placement) in [(add, first_step), (merge, last_steps), (finish, last_steps)] {
         state.ship(&udf, placement, in_process, call.span);
     }
     state.broadcasts.aggregate = None;

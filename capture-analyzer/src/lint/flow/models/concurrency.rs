@@ -37,8 +37,14 @@ pub fn function<'a>(
         ),
         (_, "join_all" | "try_join_all") => join_all(it, first, call)?,
         ("JoinSet", "new") => it.state.new_list(CollectionKind::Queue, Vec::new()),
-        // Each of these receivers sees every message, or only the last.
-        ("watch" | "broadcast", "channel") => {
+        // Its value is its last message.
+        ("watch", "channel") => {
+            let queue = it.new_channel(true);
+            it.send(queue, first);
+            Value::tuple(["Sender", "Receiver"].map(|name| value(it, Kind::Channel(name, queue))))
+        }
+        // Each of these receivers sees every message.
+        ("broadcast", "channel") => {
             Value::tuple(["Sender", "Receiver"].map(|name| value(it, Kind::Resource(name))))
         }
         (_, "channel" | "sync_channel" | "unbounded_channel" | "bounded" | "unbounded") => {
@@ -67,6 +73,15 @@ pub fn method<'a>(
         }
         ("recv" | "try_recv" | "recv_timeout" | "blocking_recv", Kind::Channel(_, queue)) => {
             it.receive(*queue)?
+        }
+        ("borrow" | "borrow_and_update", Kind::Channel(_, queue)) => it.last_message(*queue),
+        ("send_replace", Kind::Channel(_, queue)) => {
+            let old = it.last_message(*queue);
+            it.send(*queue, first);
+            old
+        }
+        ("subscribe", Kind::Channel(_, queue)) => {
+            Value::new(Kind::Channel("Receiver", *queue), it.state.logic.fresh(0))
         }
         ("close" | "is_closed", Kind::Channel(..)) => Value::default(),
         ("spawn", Kind::Resource("Scope")) => spawn(it, first, call),

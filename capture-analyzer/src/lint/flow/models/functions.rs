@@ -58,7 +58,9 @@ pub fn function<'a>(
         ) => first,
         ("BufReader" | "BufWriter", "with_capacity", _) => second,
         ("Box", "leak", _) | ("ManuallyDrop", "new", _) => first.borrow(false),
-        ("LazyLock" | "LazyCell" | "Lazy", "new", _) => it.apply(&first, Vec::new(), span)?,
+        ("LazyLock" | "LazyCell" | "Lazy", "new", _) => {
+            it.state.new_cell(CellKind::Lazy, Value::tuple([Value::none(), first]))
+        }
 
         ("iter", "once", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, vec![first]))

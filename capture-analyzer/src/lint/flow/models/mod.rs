@@ -20,7 +20,7 @@ mod worker_state;
 
 use super::interpret::{Interpreter, Invocation, Library, Step};
 use super::state::{Kind, Value};
-use crate::lint::semantic::{self, CONTEXT_BUILDER, Meaning, Type};
+use crate::lint::semantic::{self, CONTEXT_BUILDER, CellKind, Meaning, Type};
 
 pub struct Libraries;
 
@@ -80,6 +80,8 @@ impl Library for Libraries {
             Kind::Optional(_) => options::method(it, call, &receiver)?,
             Kind::Collection(collection) => collections::method(it, call, &receiver, collection)?,
             Kind::Entry(entry) => collections::entry_method(it, call, entry)?,
+            Kind::Cell(CellKind::Lazy, _) if call.name != "force" => return Ok(None),
+            Kind::Cell(CellKind::Lazy, slot) => Some(it.force(*slot, call.span)?.borrow(false)),
             Kind::Cell(kind, slot) => cells::method(it, call, &receiver, *kind, *slot)?,
             Kind::Number { .. }
             | Kind::Float { .. }

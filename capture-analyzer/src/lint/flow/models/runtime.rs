@@ -174,7 +174,7 @@ fn run<'a>(
             Value::unknown(symbol)
         }
         Submission::AggregateQuery => {
-            aggregates::ship(it, call, (position, udf), Placement::Workers, in_process);
+            aggregates::ship(it, call, (position, udf), Placement::Query, in_process);
             Value::unknown(symbol)
         }
         Submission::Serialize => {
@@ -185,7 +185,7 @@ fn run<'a>(
             Value::unknown(symbol)
         }
         Submission::Query => {
-            ship(it);
+            it.state.ship(udf, Placement::Query, in_process, span);
             Value::unknown(symbol)
         }
         Submission::Stream => {

@@ -1,8 +1,8 @@
 //! Methods that values of any kind have, and those of files and sockets.
 
 use crate::lint::flow::interpret::{Interpreter, Invocation, Step};
-use crate::lint::flow::state::{Kind, Origin, Role, Symbol, Value};
-use crate::lint::semantic::CollectionKind;
+use crate::lint::flow::state::{Kind, Origin, Role, Symbol, Truth, Value};
+use crate::lint::semantic::{CollectionKind, Type};
 
 /// A method after which a UDF may still read only some fields of its receiver.
 pub fn transparent_method<'a>(
@@ -86,6 +86,12 @@ pub fn method<'a>(
         ("len" | "count", _) if is_unknown => {
             Value::number(8, None, Symbol::of("len", &[receiver.symbol]))
         }
+        ("downcast_ref" | "downcast_mut", Kind::Record(_) | Kind::Broadcast(_) | Kind::Udf(_)) => {
+            let Some(is_it) = has_type(it, receiver, call.type_arguments.first()) else {
+                return Ok(None);
+            };
+            Value::optional(is_it, receiver.clone().borrow(call.name == "downcast_mut"))
+        }
         ("upgrade", Kind::WeakPointer(slot)) => {
             let is_alive = match it.state.memory.slots.get(slot + 1).as_integer() {
                 Some(0) => return Ok(Some(Value::none())),
@@ -113,4 +119,17 @@ pub fn method<'a>(
         }
         _ => return Ok(None),
     }))
+}
+
+/// Whether `value` is a `ty`. `None` if the lint cannot tell what a downcast would give.
+fn has_type<'a>(it: &mut Interpreter<'a>, value: &Value<'a>, ty: Option<&Type>) -> Option<Truth> {
+    Some(match (ty.unwrap_or(&Type::Unknown), &value.kind) {
+        (Type::Declared(id, _), _) if value.declared_type() != Some(*id) => Truth::FALSE,
+        (Type::Declared(_, arguments), _) if arguments.is_empty() => Truth::TRUE,
+        // Type arguments are not compared.
+        (Type::Declared(..) | Type::Unknown, _)
+        | (Type::Broadcast(_), Kind::Broadcast(_))
+        | (Type::Udf | Type::WorkerState, Kind::Udf(_)) => it.state.logic.guess(),
+        _ => return None,
+    })
 }

@@ -62,6 +62,11 @@ impl Clock {
         self.seen.get(time.thread).is_some_and(|seen| *seen >= time.tick)
     }
 
+    pub fn has_seen_all(&self, other: &Clock) -> bool {
+        let mut times = other.seen.iter().enumerate().filter(|(_, tick)| **tick > 0);
+        times.all(|(thread, &tick)| self.has_seen(Timestamp { thread, tick }))
+    }
+
     pub fn is_spawned(&self) -> bool {
         self.thread != 0
     }

@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use super::clock::Timestamp;
+use super::clock::{Clock, Timestamp};
 pub use super::journal::Slot;
 use super::logic::{Symbol, Truth};
 use super::parts::PartId;
@@ -69,6 +69,8 @@ pub enum Kind<'a> {
     WeakPointer(Slot),
     /// One end of a channel, by the name of its type, with the slot of the queue.
     Channel(&'static str, Slot),
+    /// Beside a message in such a queue: what its sender knew.
+    Sent(Rc<Clock>),
     /// The handle of a thread or a task, by its number.
     Task(usize),
     /// Anything else that cannot leave its process, by the name of its type.
@@ -528,6 +530,7 @@ impl<'a> Value<'a> {
             | Kind::Entry(_)
             | Kind::WeakPointer(_)
             | Kind::Channel(..)
+            | Kind::Sent(_)
             | Kind::Task(_)
             | Kind::Function(_)
             | Kind::Happened(_) => Flags::tracked(true),

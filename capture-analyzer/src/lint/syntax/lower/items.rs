@@ -393,6 +393,11 @@ impl Lowerer<'_> {
             span,
             name_span,
             module: self.enclosing_module(),
+            type_parameters: signature
+                .generics
+                .type_params()
+                .map(|it| self.name(&it.ident))
+                .collect(),
             parameters,
             output,
             body,
