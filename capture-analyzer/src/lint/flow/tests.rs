@@ -284,6 +284,8 @@ fn a_lazy_cell_runs_its_function_at_its_first_use() {
             "lazy.0; t.destroy()?; lazy.0;",
             "show(&lazy); t.destroy()?; lazy.0;",
             "LazyCell::force(&lazy); t.destroy()?; lazy.0;",
+            "let shared = std::rc::Rc::new(lazy); show(&shared); t.destroy()?; shared.0;",
+            "vec![].extend_from_slice(&lazy); t.destroy()?; lazy.0;",
             "other::show(&lazy); t.destroy()?; lazy.0;",
         ],
     );

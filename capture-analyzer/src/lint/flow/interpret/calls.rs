@@ -421,7 +421,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The value of the `LazyCell` or the `LazyLock` in `slot`, whose function runs the first time.
-    pub fn force(&mut self, slot: Slot, span: Span) -> Step<Value<'a>> {
+    pub(super) fn force(&mut self, slot: Slot, span: Span) -> Step<Value<'a>> {
         let field = |it: &mut Self, name| {
             let pair = it.state.load(Access::new(Mode::Borrowed, slot, false));
             it.state.project(&pair, Projection::Field(name))

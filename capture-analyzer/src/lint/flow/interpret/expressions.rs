@@ -7,7 +7,7 @@ use crate::lint::flow::state::{
     Collection, Kind, MAX_ITEMS, Mode, POSITIONS, Projection, Symbol, Truth, Value,
 };
 use crate::lint::flow::trace::{Action, EscapeCause};
-use crate::lint::semantic::{CollectionKind, Id, Library, Meaning, Type};
+use crate::lint::semantic::{CellKind, CollectionKind, Id, Library, Meaning, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
     Annotation, Expr, ExprKind, Function, GlobalKind, Jump, Literal, Operator, Path, StructLiteral,
@@ -152,7 +152,15 @@ impl<'a> Interpreter<'a> {
             ExprKind::Literal(literal) => self.literal(literal),
             ExprKind::Path(path) => self.path_value(path, span),
             ExprKind::Borrow { is_mutable, place } => {
-                let value = self.peek(place)?;
+                let mut value = self.peek(place)?;
+                // Any reference may be coerced to one to the value of a lazy cell.
+                if matches!(value.kind, Kind::Cell(..) | Kind::Pointer(_))
+                    && let Kind::Cell(CellKind::Lazy, slot) =
+                        self.state.dereference(value.clone()).kind
+                {
+                    let forced = self.force(slot, span)?;
+                    value = if matches!(value.kind, Kind::Pointer(_)) { value } else { forced };
+                }
                 let needs_place = *is_mutable || value.needs_drop();
                 if needs_place { self.materialize(value) } else { value }.borrow(*is_mutable)
             }

@@ -61,6 +61,7 @@ pub fn function<'a>(
         ("LazyLock" | "LazyCell" | "Lazy", "new", _) => {
             it.state.new_cell(CellKind::Lazy, Value::tuple([Value::none(), first]))
         }
+        ("LazyLock" | "LazyCell" | "Lazy", "force", _) => first,
 
         ("iter", "once", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, vec![first]))

@@ -80,15 +80,13 @@ impl Library for Libraries {
             Kind::Optional(_) => options::method(it, call, &receiver)?,
             Kind::Collection(collection) => collections::method(it, call, &receiver, collection)?,
             Kind::Entry(entry) => collections::entry_method(it, call, entry)?,
-            Kind::Cell(CellKind::Lazy, _) if call.name != "force" => return Ok(None),
-            Kind::Cell(CellKind::Lazy, slot) => Some(it.force(*slot, call.span)?.borrow(false)),
+            Kind::Cell(CellKind::Lazy, _) | Kind::Pointer(_) => return Ok(None),
             Kind::Cell(kind, slot) => cells::method(it, call, &receiver, *kind, *slot)?,
             Kind::Number { .. }
             | Kind::Float { .. }
             | Kind::Bool(_)
             | Kind::Text { .. }
             | Kind::Range { .. } => scalars::method(it, call, &receiver)?,
-            Kind::Pointer(_) => return Ok(None),
             _ => None,
         };
         let models = [concurrency::method, iterators::method, values::method];
