@@ -217,6 +217,64 @@ fn dedup_and_extract_if_take_out_only_their_items() {
 }
 
 #[test]
+fn items_are_followed_when_they_change_places_or_are_taken_from_an_end() {
+    let start = format!(
+        "{THREE} let mut map = std::collections::BTreeMap::new(); map.insert(1, t.clone());
+        map.insert(5, all[2].1.clone()); t.destroy()?;"
+    );
+    assert_late_uses(
+        &start,
+        &[
+            "all.swap(0, 2); all[2].1.value();",
+            "all.rotate_left(1); all[2].1.value();",
+            "all.rotate_right(1); all[1].1.value();",
+            "all.pop_if(|x| x.0 == 2); all.pop_if(|x| x.0 == 1); all.last().unwrap().1.value();",
+            "map.first_entry().unwrap().remove().value();",
+            "map.range(..=4).next_back().unwrap().1.value();",
+            "all[1].1.destroy()?; all.iter().rfind(|x| x.0 == 1).unwrap().1.value();",
+            "for u in std::slice::from_ref(&t) { u.value(); }",
+        ],
+        &[
+            "all.swap(0, 2); all[0].1.value();",
+            "all.swap(0, n); all[0].1.value();",
+            "all.rotate_left(1); all[0].1.value();",
+            "all.pop_if(|x| x.0 == 2); all.pop_if(|x| x.0 == 2); all.last().unwrap().1.value();",
+            "map.first_entry().unwrap().remove(); for u in map.values() { u.value(); }",
+            "map.clear(); for i in 0..3 { map.insert(other::key(i), ctx.broadcast(i)?); }
+            while let Some(e) = map.first_entry() { e.get().value(); e.remove().destroy()?; }",
+            "map.clear(); for i in 0..n { map.insert(other::key(i), ctx.broadcast(i)?);
+            if let Some(e) = map.first_entry() && a { e.remove().destroy()?; }
+            for u in map.values() { u.value(); } }",
+            "map.last_entry().unwrap().get().value();",
+            "map.range(..=5).next_back().unwrap().1.value();",
+            "all.iter().rfind(|x| x.0 == 1).unwrap().1.value();",
+            "let mut rest = all.iter().rev(); rest.next_back(); for x in rest { x.1.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn a_handle_that_an_unknown_key_takes_out_is_not_also_left_in() {
+    let start =
+        "let mut all = std::collections::HashMap::new(); all.insert(other::first(), t.clone());
+        let (key, new) = (other::oldest(), ctx.broadcast(2)?);";
+    assert_late_uses(
+        start,
+        &[
+            "if let Some(old) = all.remove(&key) { old.destroy()?; } t.value();",
+            "if let Some(old) = all.insert(key, new) { old.destroy()?; } t.value();",
+            "all.insert(key, new); t.destroy()?; for u in all.values() { u.value(); }",
+        ],
+        &[
+            "all.remove(&key).unwrap().destroy()?; for u in all.values() { u.value(); }",
+            "all[&key].destroy()?; all.remove(&key); for u in all.values() { u.value(); }",
+            "if let Some(old) = all.insert(key, new) { old.destroy()?; } for u in all.values() { u.value(); }",
+            "let mut all = vec![t, new]; all.swap_remove(key).destroy()?; for u in &all { u.value(); }",
+        ],
+    );
+}
+
+#[test]
 fn a_type_parameter_stands_for_the_type_that_its_call_was_given() {
     assert_late_uses(
         "trait Stage { fn close(t: &Broadcast<u8>); fn run(t: &Broadcast<u8>) { Self::close(t) }

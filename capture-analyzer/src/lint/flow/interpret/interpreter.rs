@@ -198,6 +198,11 @@ impl<'a> Interpreter<'a> {
         self.result_uses.last().filter(|(end, _)| *end == span.end).map(|(_, usage)| *usage)
     }
 
+    /// Whether `call` and a semicolon are all of the running statement.
+    pub fn is_statement(&self, call: &Invocation) -> bool {
+        call.expr.is_some_and(|it| Span { end: it.span.end + 1, ..it.span } == self.state.statement)
+    }
+
     /// Runs `work`, which costs `size` expressions, if the budget allows.
     pub(super) fn within_budget<T>(
         &mut self,

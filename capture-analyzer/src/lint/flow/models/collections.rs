@@ -117,6 +117,19 @@ pub fn method<'a>(
                 .into_value(symbol)
         }
         "entry" => Value::new(Kind::Entry([whole.clone().borrow(true), first].into()), symbol),
+        // The entry finds its item by the key, so that has to be known.
+        "first_entry" | "last_entry"
+            if known.length().is_some()
+                && known.is_complete
+                && known.items.iter().all(|it| it.key.compare(&it.key).is_some()) =>
+        {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            let found = entry_at(it, &lent, known, &matches);
+            let pair = it.state.found_item(&found);
+            let key = it.state.project(&pair, Projection::Field("0"));
+            let entry = Kind::Entry([whole.clone().borrow(true), key].into());
+            Value::optional(it.state.is_present(&found), Value::new(entry, symbol))
+        }
         "reserve" | "shrink_to_fit" => Value::default(),
         "extend" | "extend_from_slice" | "append" => {
             let is_cloned = first.access.mode != <_>::default() && call.name != "append";
@@ -233,7 +246,14 @@ fn changing_method<'a>(
             let matches = it.state.find(known, &first, whole.symbol);
             let old = it.state.matched_item(&owned, &matches);
             let value = if known.kind == CollectionKind::Map { second } else { first.clone() };
-            change(it, whole, span, |it, map| it.state.insert(map, first, value));
+            // Unknown keys are taken to differ, unless the program looks at what it has replaced.
+            let may_replace = old.is_tracked() && !it.is_statement(call);
+            change(it, whole, span, |it, map| {
+                if may_replace {
+                    it.state.remove_matches(map, &matches);
+                }
+                it.state.insert(map, first, value);
+            });
             let was_present = it.state.is_present(&old);
             if known.kind == CollectionKind::Map {
                 old
@@ -261,12 +281,29 @@ fn changing_method<'a>(
             let matches = it.state.find_end(known, end, whole.symbol);
             remove(it, matches)
         }
+        "pop_if" | "pop_back_if" | "pop_front_if" => {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            let found = it.state.matched_item(&whole.clone().borrow(true), &matches);
+            let (is_present, item) = (it.state.is_present(&found), it.state.found_item(&found));
+            let pop = |it: &mut Interpreter<'a>| {
+                let goes = it.apply(&first, vec![item], span).map(|result| it.truth_of(&result))?;
+                it.branch(goes, |it| Ok(remove(it, matches)), |_| Ok(Value::none()))
+            };
+            it.branch(is_present, pop, |_| Ok(Value::none()))?
+        }
         "remove" | "swap_remove" | "shift_remove" | "remove_entry" | "take" => {
             let matches = it.state.find(known, &first, whole.symbol);
-            let removed = remove(it, matches);
-            if call.name == "swap_remove" {
-                change(it, whole, span, |_, list| list.is_ordered &= list.items.len() < 2);
-            }
+            let removed = remove(it, matches.clone());
+            change(it, whole, span, |it, rest| {
+                rest.is_ordered &= call.name != "swap_remove" || rest.items.len() < 2;
+                // The program may know that the key is there, so no item is sure to have stayed.
+                for item in rest.items.iter_mut().filter(|item| item.value.is_tracked()) {
+                    if matches.iter().any(|(_, id)| *id == Some(item.id)) {
+                        let stays = it.state.logic.guess();
+                        item.is_present = it.state.logic.and(item.is_present, stays);
+                    }
+                }
+            });
             match known.kind {
                 CollectionKind::Set if call.name != "take" => {
                     Value::bool(it.state.is_present(&removed))
@@ -314,7 +351,7 @@ fn changing_method<'a>(
             || name.starts_with("rotate")
             || matches!(name, "swap" | "reverse" | "shuffle" | "fill" | "copy_from_slice") =>
         {
-            if let Some(items) = sorted(it, call, known)? {
+            if let Some(items) = sorted(it, call, known)?.or_else(|| rearranged(call, known)) {
                 change(it, whole, span, |_, list| (list.items, list.is_ordered) = (items, true));
                 return Ok(Some(Value::default()));
             }
@@ -407,6 +444,21 @@ fn sorted<'a>(
         sorted.insert(position, item.clone());
     }
     Ok(Some(sorted))
+}
+
+/// The items after a `swap` or a rotation, if every position is known.
+fn rearranged<'a>(call: &Invocation<'a>, list: &Collection<'a>) -> Option<Vec<Item<'a>>> {
+    let length = list.length().filter(|_| list.is_complete && list.is_ordered)?;
+    let position =
+        |at| call.argument(at).as_count().filter(|it| *it < length).map(|it| it as usize);
+    let mut items = list.items.clone();
+    match call.name {
+        "swap" => items.swap(position(1)?, position(2)?),
+        "rotate_left" => items.rotate_left(position(1)?),
+        "rotate_right" => items.rotate_right(position(1)?),
+        _ => return None,
+    }
+    Some(items)
 }
 
 /// A mutable reference to an item, as it is now.

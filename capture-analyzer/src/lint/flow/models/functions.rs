@@ -66,6 +66,9 @@ pub fn function<'a>(
         ("iter", "once", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, vec![first]))
         }
+        ("slice", "from_ref", _) => {
+            it.state.new_list(CollectionKind::List, vec![first]).borrow(false)
+        }
         ("iter", "empty", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, Vec::new()))
         }

@@ -76,6 +76,21 @@ pub fn method<'a>(
             vec![Adaptor::Zip(if is_plain { first } else { collect(it, first, span)? })]
         }
         "chain" => return Ok(Some(chained(it, items, first))),
+        "next_back" | "rfind" => {
+            let backwards = reversed(it, receiver.clone().with_access(Access::default()));
+            // What is left of it is not followed.
+            if let Some(place) = receiver.access.place {
+                let rest = it.state.computed_from(std::slice::from_ref(receiver));
+                it.state.store(place, rest);
+            }
+            let name = if call.name == "rfind" { "find" } else { "next" };
+            return consume(
+                it,
+                &Invocation { name, ..call.clone() },
+                &backwards,
+                backwards.clone(),
+            );
+        }
         "rev" => return Ok(Some(reversed(it, items))),
         "into_iter" | "peekable" | "fuse" | "into_par_iter" => Vec::new(),
         _ => return consume(it, call, receiver, items),
