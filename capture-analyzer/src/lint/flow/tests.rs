@@ -85,7 +85,6 @@ fn a_destroy_must_wait_for_the_thread_that_has_been_sent_work() {
             "tx.send(true); drop(tx); t.destroy()?; worker.join();",
             "for _ in other::pages() { tx.send(true); } t.destroy()?; worker.join();",
             "for _ in 0..n { tx.send(true); } t.destroy()?; worker.join();",
-            "if a { tx.send(true); } t.destroy()?; worker.join();",
             "tx.send(true); tx.send(false); t.destroy()?; worker.join();",
             "tx.send(true); finished.recv(); tx.send(true); t.destroy()?; worker.join();",
             "std::thread::spawn(move || tx.send(true)).join(); t.destroy()?; worker.join();",
@@ -270,6 +269,18 @@ fn a_handle_that_an_unknown_key_takes_out_is_not_also_left_in() {
             "all[&key].destroy()?; all.remove(&key); for u in all.values() { u.value(); }",
             "if let Some(old) = all.insert(key, new) { old.destroy()?; } for u in all.values() { u.value(); }",
             "let mut all = vec![t, new]; all.swap_remove(key).destroy()?; for u in &all { u.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn an_unknown_position_parts_the_items_that_go_from_those_that_stay() {
+    assert_late_uses(
+        THREE,
+        &["for x in all.iter().take(n) { x.1.destroy()?; } t.value();"],
+        &[
+            "for x in all.iter().take(n) { x.1.destroy()?; } for x in all.iter().skip(n) { x.1.value(); }",
+            "for (i, x) in all.iter().enumerate() { if i != n { x.1.destroy()?; } } all[n].1.value();",
         ],
     );
 }

@@ -387,12 +387,13 @@ impl<'a> Interpreter<'a> {
             }
             Adaptor::Take(limit) if count.is_some() => {
                 let next = number(self, count.map(|count| count + 1));
-                self.leave_unless(
-                    (limit.as_count() != Some(0)).into(),
-                    exit,
-                    Value::default(),
-                    span,
-                )?;
+                // An unknown limit is taken to be positive, unless a `skip` could share out handles.
+                let wants_any = if item.is_tracked() {
+                    self.is_less(&Value::integer(8, 0), limit)
+                } else {
+                    (limit.as_count() != Some(0)).into()
+                };
+                self.leave_unless(wants_any, exit, Value::default(), span)?;
                 self.feed(rest, item, body)?;
                 let wants_more = self.is_less(&next, limit);
                 return self.leave_unless(wants_more, exit, Value::default(), span);

@@ -151,13 +151,10 @@ impl<'a> Interpreter<'a> {
         }
         self.state.synchronize();
         let before = self.state.memory.slots.get(queue).clone();
-        let (mut next, mut is_followed) = (Value::default(), Truth::FALSE);
+        let mut next = Value::default();
         self.change_queue(queue, |it, queue| {
             let matches = it.state.find_end(queue, End::Front, before.symbol);
             next = it.state.matched_item(&before, &matches);
-            for (condition, _) in matches.iter().filter(|(_, id)| id.is_some()) {
-                is_followed = it.state.logic.or(is_followed, *condition);
-            }
             it.state.remove_matches(queue, &matches);
         });
         let (is_present, entry) =
@@ -169,12 +166,9 @@ impl<'a> Interpreter<'a> {
         {
             self.state.clock.learn(sender);
         }
-        if self.tasks.is_empty() || is_present == Truth::TRUE {
-            return Ok(Value::optional(is_present, message));
-        }
-        // Another thread may send something that is not followed.
-        let arrives = self.state.logic.guess();
-        Ok(Value::optional(self.state.logic.or(is_followed, arrives), message))
+        // Another thread may yet send something that is not followed.
+        let arrives = if self.tasks.is_empty() { Truth::FALSE } else { self.state.logic.guess() };
+        Ok(Value::optional(self.state.logic.or(is_present, arrives), message))
     }
 
     /// A reference to the last message. It is known only if no other thread can be sending it now.

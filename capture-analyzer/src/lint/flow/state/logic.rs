@@ -326,14 +326,10 @@ impl Logic {
                 found.extend((truth != Truth::FALSE).then(|| so_far.clone()));
                 continue;
             };
-            // A proof has to hold whichever way a guess goes.
-            if needs_proof && self.tests[node.test].inputs == GUESSED {
-                let both = self.select_within_limit([node.then, node.otherwise, Truth::FALSE]);
-                pending.extend(both.map(|both| (both, so_far.len(), None)));
-                continue;
-            }
             for (answer, next) in [(false, node.otherwise), (true, node.then)] {
-                if next != Truth::FALSE && !has(given, (node.test, !answer)) {
+                let is_refused = has(given, (node.test, !answer))
+                    || needs_proof && self.tests[node.test].inputs == GUESSED;
+                if next != Truth::FALSE && !is_refused {
                     pending.push((next, so_far.len(), Some((node.test, answer))));
                 }
             }
