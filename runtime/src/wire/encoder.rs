@@ -9,8 +9,8 @@ use super::names::{NameGroup, NameWriter, TABLE_FOLLOWS};
 use super::scalars::{self, Scalar};
 use super::tag::Tag;
 
-pub(super) struct Encoder {
-    pub(super) buffer: Buffer,
+pub(super) struct Encoder<const SPILLS: bool> {
+    pub(super) buffer: Buffer<SPILLS>,
     /// Where this encoding began in the output.
     start: usize,
     pub(super) names: NameWriter,
@@ -19,11 +19,11 @@ pub(super) struct Encoder {
     _base: StackBase,
 }
 
-impl Encoder {
-    pub(super) fn new(bytes: Vec<u8>, limit: usize) -> Encoder {
+impl<const SPILLS: bool> Encoder<SPILLS> {
+    pub(super) fn new(buffer: Buffer<SPILLS>) -> Self {
         Encoder {
-            start: bytes.len(),
-            buffer: Buffer::new(bytes, limit),
+            start: buffer.start(),
+            buffer,
             names: NameWriter::default(),
             table_position_at: None,
             _base: StackBase::mark(),
@@ -34,7 +34,7 @@ impl Encoder {
     pub(super) fn whole_value(
         mut self,
         value: &(impl Serialize + ?Sized),
-    ) -> (Vec<u8>, WireResult<()>) {
+    ) -> (Buffer<SPILLS>, WireResult<()>) {
         let mut write = || {
             Level::TOP.check()?;
             let at = self.start;
@@ -43,22 +43,24 @@ impl Encoder {
         };
         match write() {
             Ok(at) => (self.finish(at), Ok(())),
-            Err(error) => (self.buffer.into_bytes(self.start), Err(error)),
+            Err(error) => {
+                self.buffer.end_at(self.start);
+                (self.buffer, Err(error))
+            }
         }
     }
 
-    pub(super) fn finish(mut self, at: usize) -> Vec<u8> {
-        let Some(position) = self.table_position_at else {
-            return self.buffer.into_bytes(at);
-        };
-        self.buffer.fill_in(position, scalars::wide(at - self.start));
-        let mut bytes = self.buffer.into_bytes(at);
-        self.names.write_table(&mut bytes);
-        bytes
+    pub(super) fn finish(mut self, at: usize) -> Buffer<SPILLS> {
+        let bytes = self.buffer.end_at(at);
+        if let Some(position) = self.table_position_at {
+            self.names.write_table(bytes);
+            self.buffer.fill_in(position, scalars::wide(at - self.start));
+        }
+        self.buffer
     }
 
     #[inline(always)]
-    pub(super) fn value(&mut self, at: usize, level: Level) -> ValueWriter<'_> {
+    pub(super) fn value(&mut self, at: usize, level: Level) -> ValueWriter<'_, SPILLS> {
         ValueWriter { encoder: self, at, level, implied: Tag::ABSENT }
     }
 
@@ -83,8 +85,8 @@ impl Encoder {
 }
 
 /// Writes one value.
-pub(super) struct ValueWriter<'a> {
-    pub(super) encoder: &'a mut Encoder,
+pub(super) struct ValueWriter<'a, const SPILLS: bool> {
+    pub(super) encoder: &'a mut Encoder<SPILLS>,
     pub(super) at: usize,
     pub(super) level: Level,
     /// The tag of the run that this value is in.
@@ -104,9 +106,9 @@ impl Written {
     }
 }
 
-impl<'a> ValueWriter<'a> {
+impl<'a, const SPILLS: bool> ValueWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn pack(self) -> PackedWriter<'a> {
+    pub(super) fn pack(self) -> PackedWriter<'a, SPILLS> {
         const { assert!(MAX_DEPTH <= 0xfff, "a level has 12 bits") };
         let ValueWriter { encoder, at, level, implied } = self;
         let bits = (at as u64) << 20 | u64::from(level.0 & 0xfff) << 8 | u64::from(implied.0);
@@ -128,7 +130,7 @@ impl<'a> ValueWriter<'a> {
 
     /// Writes `tag`, and is ready for what follows it.
     #[inline(always)]
-    pub(super) fn tag(self, tag: Tag) -> WireResult<ValueWriter<'a>> {
+    pub(super) fn tag(self, tag: Tag) -> WireResult<ValueWriter<'a, SPILLS>> {
         let at = self.encoder.buffer.put(self.at, [tag.0])?;
         Ok(self.encoder.value(at, self.level))
     }
@@ -140,7 +142,7 @@ impl<'a> ValueWriter<'a> {
         tag: Tag,
         index: u32,
         name: &'static str,
-    ) -> WireResult<ValueWriter<'a>> {
+    ) -> WireResult<ValueWriter<'a, SPILLS>> {
         let at = self.encoder.begin_named(self.at, tag)?;
         let id = self.encoder.names.id(name, NameGroup::variant(name, index))?;
         self.encoder.buffer.fill_in(at, id.to_le_bytes());
@@ -161,15 +163,15 @@ impl<'a> ValueWriter<'a> {
 
 /// A [`ValueWriter`] as it is handed to a `Serialize`. Two words travel in registers, and more do
 /// not.
-pub(super) struct PackedWriter<'a> {
-    encoder: &'a mut Encoder,
+pub(super) struct PackedWriter<'a, const SPILLS: bool> {
+    encoder: &'a mut Encoder<SPILLS>,
     /// From the lowest bit: the tag in 8 bits, the level in 12, and the position.
     bits: u64,
 }
 
-impl<'a> PackedWriter<'a> {
+impl<'a, const SPILLS: bool> PackedWriter<'a, SPILLS> {
     #[inline(always)]
-    pub(super) fn unpack(self) -> ValueWriter<'a> {
+    pub(super) fn unpack(self) -> ValueWriter<'a, SPILLS> {
         let PackedWriter { encoder, bits } = self;
         let level = Level((bits >> 8) as u32 & 0xfff);
         ValueWriter { encoder, at: (bits >> 20) as usize, level, implied: Tag(bits as u8) }
