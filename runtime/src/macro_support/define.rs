@@ -74,10 +74,13 @@ where
     }
 }
 
+type Maker<C, P, Out> =
+    dyn for<'a> Fn(<C as Captures>::Lent<'a>, Builder<'a, P, Out>) -> Built<'a, P, Out>;
+
 /// What is generic over the maker is compiled for each UDF, so this takes it as a trait object.
 fn assemble<P: Parameter, Out: 'static, C: Captures>(
     captures: C,
-    maker: &dyn for<'a> Fn(C::Lent<'a>, Builder<'a, P, Out>) -> Built<'a, P, Out>,
+    maker: &Maker<C, P, Out>,
     describe: fn() -> Description,
 ) -> Udf<P::Owned, Out> {
     let (kept, moved) = captures.split();
