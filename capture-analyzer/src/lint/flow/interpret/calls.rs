@@ -7,10 +7,10 @@ use std::rc::Rc;
 use super::interpreter::{Diverged, Interpreter, Invocation, ResultUse, Step, Target};
 use crate::lint::flow::state::{
     Access, Callee, ClosureValue, Frame, Future, Kind, MAX_PARTS, Mode, Optional, Origin,
-    POSITIONS, Role, Symbol, Value,
+    POSITIONS, Projection, Role, Slot, Symbol, Value,
 };
 use crate::lint::flow::trace::{Action, Call, Depth, EscapeCause, Trace};
-use crate::lint::semantic::{Id, Meaning, Owner, Type};
+use crate::lint::semantic::{CellKind, Id, Meaning, Owner, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{
     Closure, Expr, ExprKind, Function, Jump, MethodCall, Passing, StatementKind, methods,
@@ -51,6 +51,7 @@ impl<'a> Interpreter<'a> {
         }
         let _ = self.run_function_body(function, true);
         self.join_tasks(0..self.tasks.len());
+        self.state.broadcasts.is_out_of_order = true;
         // The UDFs in a closure are checked even if nothing here is seen to call it.
         while let Some((closure, path, clock)) = self.closures.pop() {
             if !closure.has_run.get() {
@@ -149,6 +150,12 @@ impl<'a> Interpreter<'a> {
 
     /// What `value` becomes where the program says that it has type `ty`.
     pub fn coerce(&mut self, mut value: Value<'a>, ty: &Type, span: Span) -> Step<Value<'a>> {
+        // A written `LazyCell<T>` is taken for `T`.
+        if let Kind::Cell(CellKind::Lazy, slot) = value.kind
+            && !matches!(ty, Type::Unknown | Type::Parameter(_))
+        {
+            value = self.force(slot, span)?.borrow(false);
+        }
         let wanted = if let Type::Declared(id, _) = ty { Some(*id) } else { None };
         let is_other = !matches!(ty, Type::Unknown | Type::Parameter(_) | Type::Shared(_))
             && value.declared_type() != wanted;
@@ -211,8 +218,7 @@ impl<'a> Interpreter<'a> {
         let (model, file) = (self.state.model, self.state.frame.id.file);
         let (function, name, type_arguments) = match &callee.kind {
             ExprKind::Path(path) => {
-                let function =
-                    Value::new(Kind::Function(model.value_meaning(file, path)), Symbol::default());
+                let function = Value::new(Kind::Function(self.meaning_of(path)), Symbol::default());
                 (function, path.last(), model.type_arguments(file, path))
             }
             _ => (self.scrutinee(callee)?, "", Vec::new()),
@@ -386,7 +392,8 @@ impl<'a> Interpreter<'a> {
         match output {
             Some(Type::Never) => Err(Diverged),
             Some(ty) => {
-                let mut value = self.coerce(value, ty, call.span)?;
+                let value = self.coerce(value, ty, call.span)?;
+                let mut value = self.with_declared_error(value, id);
                 // What a function gives is never taken to be the same in each iteration.
                 if self.state.broadcasts.loop_depth > 0 {
                     value.symbol.inputs |= Symbol::VOLATILE;
@@ -404,10 +411,31 @@ impl<'a> Interpreter<'a> {
         {
             return Ok(Some(self.state.dereference(value.clone())));
         }
+        if let Kind::Cell(CellKind::Lazy, slot) = value.kind {
+            return self.force(slot, span).map(Some);
+        }
         let is_mutable =
             value.access.is_mutable && self.trait_method(value, "DerefMut::deref_mut").is_some();
         let method = if is_mutable { "DerefMut::deref_mut" } else { "Deref::deref" };
         Ok(self.call_trait(method, vec![value.clone()], span)?.map(Value::behind_reference))
+    }
+
+    /// The value of the `LazyCell` or the `LazyLock` in `slot`, whose function runs the first time.
+    pub(super) fn force(&mut self, slot: Slot, span: Span) -> Step<Value<'a>> {
+        let field = |it: &mut Self, name| {
+            let pair = it.state.load(Access::new(Mode::Borrowed, slot, false));
+            it.state.project(&pair, Projection::Field(name))
+        };
+        let (known, function) = (field(self, "0"), field(self, "1"));
+        let is_set = self.state.is_present(&known);
+        let is_empty = self.state.logic.not(is_set);
+        self.when(is_empty, |it| {
+            let value = Value::some(it.apply(&function, Vec::new(), span)?);
+            known.access.place.into_iter().for_each(|place| it.state.store(place, value.clone()));
+            Ok(())
+        })?;
+        let known = field(self, "0");
+        Ok(self.state.project(&known, Projection::Inner))
     }
 
     pub(super) fn note_unknown_call(&mut self, name: &'a str) {
@@ -569,6 +597,7 @@ impl<'a> Interpreter<'a> {
             site: self.state.site(call.span),
             callee: id,
             captured_arguments: captured_arguments(call).collect(),
+            types: self.types_of_call(function, call),
             outer: self.state.frame.call.clone(),
         };
         let target = Target { assumes_success, ..self.target(Some(Jump::Return), None) };
@@ -593,13 +622,39 @@ impl<'a> Interpreter<'a> {
         result
     }
 
+    /// What `function` returns, less any error that `?` or `into` has turned into another type.
+    fn with_declared_error(&mut self, result: Value<'a>, function: Id) -> Value<'a> {
+        let (model, output) = (self.state.model, &self.state.model.function(function).output);
+        let (Some(error), Some((output, _))) = (result.known_error(), output) else {
+            return result;
+        };
+        let declared = model.error_type(function.file, &output.syntax);
+        let is_converted = |error: &Value| match &declared {
+            _ if matches!(error.kind, Kind::Unknown) => false,
+            Type::Declared(id, _) => error.declared_type() != Some(*id),
+            Type::Parameter(_) => false,
+            Type::Unknown => true,
+            _ => error.declared_type().is_some(),
+        };
+        let mut errors = self.state.alternatives(error);
+        if !errors.iter().any(|it| is_converted(&it.1)) {
+            return result;
+        }
+        for (_, error) in errors.iter_mut().filter(|it| is_converted(&it.1)) {
+            self.state.note_escape(error, self.state.statement, EscapeCause::UnknownCode);
+            *error = Value::unknown(self.state.logic.fresh(result.symbol.inputs));
+        }
+        result.with_error(self.state.join(errors))
+    }
+
     /// The result of code whose `?`s were taken to succeed.
     fn may_have_failed(&mut self, value: Value<'a>) -> Value<'a> {
         let Kind::Optional(optional) = &value.kind else { return value };
         let inputs = self.state.logic.new_input().inputs;
         let succeeds = self.state.logic.unknown(inputs);
         let is_present = self.state.logic.and(optional.is_present, succeeds);
-        Value::from(Optional { is_present, ..Optional::clone(optional) }).with_origin(value.origin)
+        let optional = Optional::new(is_present, optional.inner.clone(), optional.role.clone());
+        Value::from(optional).with_origin(value.origin)
     }
 }
 

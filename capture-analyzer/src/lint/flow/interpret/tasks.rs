@@ -16,6 +16,7 @@ use super::interpreter::{
 use crate::lint::flow::state::{
     Callee, Collection, End, Kind, Projection, Role, Slot, Truth, Value,
 };
+use crate::lint::flow::trace::EscapeCause;
 use crate::lint::semantic::CollectionKind;
 use crate::lint::source::Span;
 use crate::lint::syntax::{Expr, ExprKind, Jump, methods};
@@ -113,19 +114,25 @@ impl<'a> Interpreter<'a> {
         tasks.for_each(|task| _ = self.join_task(task));
     }
 
-    pub fn new_channel(&mut self) -> Slot {
+    /// The slot of its queue. The next one says whether it is bounded.
+    pub fn new_channel(&mut self, is_bounded: bool) -> Slot {
         let queue = self.state.new_list(CollectionKind::List, Vec::new());
-        self.state.memory.slots.allocate(queue)
+        [queue, Value::bool(is_bounded)].map(|it| self.state.memory.slots.allocate(it))[0]
     }
 
     pub fn send(&mut self, queue: Slot, message: Value<'a>) {
-        self.messages.push(self.state.clock.clone());
-        let sent = Value::integer(8, self.messages.len() as i64 - 1);
+        // With a small buffer, a sender waits for the receiver to finish an earlier message.
+        if !matches!(self.state.memory.slots.get(queue + 1).kind, Kind::Bool(Truth::FALSE)) {
+            self.state.synchronize();
+        }
+        let sent =
+            Value::new(Kind::Sent(self.state.clock.clone().into()), self.state.logic.fresh(0));
         self.change_queue(queue, |it, queue| {
+            // Behind unknown messages, its time is not worth the order of the known ones.
+            let sent =
+                if queue.is_complete || message.is_tracked() { sent } else { Value::default() };
             it.state.push(queue, End::Back, Value::tuple([sent, message]))
         });
-        // With a small buffer, a sender waits for the receiver.
-        self.state.synchronize();
     }
 
     /// An `Option` of the next message.
@@ -154,12 +161,32 @@ impl<'a> Interpreter<'a> {
             (self.state.is_present(&next), self.state.project(&next, Projection::Inner));
         let [sent, message] =
             ["0", "1"].map(|name| self.state.project(&entry, Projection::Field(name)));
-        if let Some(sent) = sent.as_count().filter(|_| is_present != Truth::FALSE) {
-            self.state.clock.learn(&self.messages[sent as usize]);
+        if let Kind::Sent(sender) = &sent.kind
+            && is_present != Truth::FALSE
+        {
+            self.state.clock.learn(sender);
         }
         // Another thread may yet send something that is not followed.
         let arrives = if self.tasks.is_empty() { Truth::FALSE } else { self.state.logic.guess() };
         Ok(Value::optional(self.state.logic.or(is_present, arrives), message))
+    }
+
+    /// A reference to the last message. It is known only if no other thread can be sending it now.
+    pub fn last_message(&mut self, queue: Slot) -> Value<'a> {
+        self.state.synchronize();
+        let unknown = Value::unknown(self.state.logic.new_input());
+        let is_settled = self.tasks.iter().all(|task| task.pending.is_none());
+        let last = match &self.state.memory.slots.get(queue).kind {
+            Kind::Collection(queue) if is_settled && queue.length().is_some() => queue.items.last(),
+            _ => None,
+        };
+        let Some(entry) = last.map(|item| item.value.clone()) else { return unknown };
+        let [sent, message] =
+            ["0", "1"].map(|name| self.state.project(&entry, Projection::Field(name)));
+        match &sent.kind {
+            Kind::Sent(sender) if self.state.clock.has_seen_all(sender) => message.borrow(false),
+            _ => unknown,
+        }
     }
 
     /// A task that waits for the nth time comes after the first thread's nth signal, at the earliest.
@@ -224,7 +251,7 @@ impl<'a> Interpreter<'a> {
                 it.result_uses.pop();
                 result
             }
-            Work::Resume(continuation) => it.resume(continuation),
+            Work::Resume(continuation) => it.resume(continuation, span),
         });
         (self.can_suspend, self.waits) = (outer, waits);
         self.tasks[task].clock = mem::replace(&mut self.state.clock, clock);
@@ -238,10 +265,15 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Runs the statement that a task waited in, and the rest of each block around it.
-    fn resume(&mut self, continuation: Continuation<'a>) -> Step<Value<'a>> {
-        let Continuation { statements, aliases, is_lost: false, .. } = continuation else {
+    fn resume(&mut self, continuation: Continuation<'a>, span: Span) -> Step<Value<'a>> {
+        let Continuation { statements, aliases, is_lost, .. } = continuation;
+        if is_lost {
+            for (_, alias) in aliases {
+                let moved = self.state.load(alias.access);
+                self.state.note_escape(&moved, span, EscapeCause::Undecided);
+            }
             return Err(Diverged);
-        };
+        }
         let swap =
             |it: &mut Self, (slot, value)| (slot, it.state.memory.slots.initialize(slot, value));
         let hidden: Vec<_> = aliases.iter().cloned().map(|alias| swap(self, alias)).collect();

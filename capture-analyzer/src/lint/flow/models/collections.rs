@@ -8,6 +8,7 @@ use crate::lint::flow::state::{
     Value,
 };
 use crate::lint::semantic::{CollectionKind, Type};
+use crate::lint::source::Span;
 
 pub fn method<'a>(
     it: &mut Interpreter<'a>,
@@ -116,6 +117,19 @@ pub fn method<'a>(
                 .into_value(symbol)
         }
         "entry" => Value::new(Kind::Entry([whole.clone().borrow(true), first].into()), symbol),
+        // The entry finds its item by the key, so that has to be known.
+        "first_entry" | "last_entry"
+            if known.length().is_some()
+                && known.is_complete
+                && known.items.iter().all(|it| it.key.compare(&it.key).is_some()) =>
+        {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            let found = entry_at(it, &lent, known, &matches);
+            let pair = it.state.found_item(&found);
+            let key = it.state.project(&pair, Projection::Field("0"));
+            let entry = Kind::Entry([whole.clone().borrow(true), key].into());
+            Value::optional(it.state.is_present(&found), Value::new(entry, symbol))
+        }
         "reserve" | "shrink_to_fit" => Value::default(),
         "extend" | "extend_from_slice" | "append" => {
             let is_cloned = first.access.mode != <_>::default() && call.name != "append";
@@ -131,7 +145,12 @@ pub fn method<'a>(
         }
         "retain" | "retain_mut" => {
             for item in &known.items {
-                it.when(item.is_present, |it| retain(it, call, whole, item.id, &item.key))?;
+                it.when(item.is_present, |it| {
+                    let keeps = test_item(it, &first, whole, item, span)?;
+                    let keeps = it.truth_of(&keeps);
+                    let goes = it.state.logic.not(keeps);
+                    it.when(goes, |it| discard(it, whole, item.id, span))
+                })?;
             }
             if !known.is_complete {
                 let item = it.state.project(&lent, Projection::Item(None));
@@ -140,6 +159,36 @@ pub fn method<'a>(
             }
             it.state.note_change(whole, span);
             Value::default()
+        }
+        "extract_if" if known.is_complete && known.flags.is_tracked => {
+            // That of a list takes a range first.
+            if !matches!(
+                first.kind,
+                Kind::Closure(_) | Kind::Range { start: Some(0), end: Some(i64::MAX), .. }
+            ) {
+                return Ok(None);
+            }
+            let (mut extracted, test) = (known.clone(), call.argument(call.arguments.len() - 1));
+            for item in &mut extracted.items {
+                let goes = it.branch(
+                    item.is_present,
+                    |it| test_item(it, &test, whole, item, span),
+                    |_| Ok(Value::bool(false)),
+                )?;
+                item.is_present = it.truth_of(&goes);
+                let matches = vec![(item.is_present, Some(item.id))];
+                item.value = lend_item(it, whole, item.id).with_access(Access::default());
+                change(it, whole, span, |it, rest| it.state.remove_matches(rest, &matches));
+            }
+            Value::iterator(extracted.into_value(symbol))
+        }
+        "dedup" | "dedup_by" | "dedup_by_key"
+            if known.flags.is_tracked
+                && known.is_ordered
+                && known.is_complete
+                && known.length().is_some() =>
+        {
+            dedup(it, call, whole, known).map(|()| Value::default())?
         }
         _ => return changing_method(it, call, whole, known, end),
     }))
@@ -197,7 +246,14 @@ fn changing_method<'a>(
             let matches = it.state.find(known, &first, whole.symbol);
             let old = it.state.matched_item(&owned, &matches);
             let value = if known.kind == CollectionKind::Map { second } else { first.clone() };
-            change(it, whole, span, |it, map| it.state.insert(map, first, value));
+            // Unknown keys are taken to differ, unless the program looks at what it has replaced.
+            let may_replace = old.is_tracked() && !it.is_statement(call);
+            change(it, whole, span, |it, map| {
+                if may_replace {
+                    it.state.remove_matches(map, &matches);
+                }
+                it.state.insert(map, first, value);
+            });
             let was_present = it.state.is_present(&old);
             if known.kind == CollectionKind::Map {
                 old
@@ -225,12 +281,29 @@ fn changing_method<'a>(
             let matches = it.state.find_end(known, end, whole.symbol);
             remove(it, matches)
         }
+        "pop_if" | "pop_back_if" | "pop_front_if" => {
+            let matches = it.state.find_end(known, end, whole.symbol);
+            let found = it.state.matched_item(&whole.clone().borrow(true), &matches);
+            let (is_present, item) = (it.state.is_present(&found), it.state.found_item(&found));
+            let pop = |it: &mut Interpreter<'a>| {
+                let goes = it.apply(&first, vec![item], span).map(|result| it.truth_of(&result))?;
+                it.branch(goes, |it| Ok(remove(it, matches)), |_| Ok(Value::none()))
+            };
+            it.branch(is_present, pop, |_| Ok(Value::none()))?
+        }
         "remove" | "swap_remove" | "shift_remove" | "remove_entry" | "take" => {
             let matches = it.state.find(known, &first, whole.symbol);
-            let removed = remove(it, matches);
-            if call.name == "swap_remove" {
-                change(it, whole, span, |_, list| list.is_ordered &= list.items.len() < 2);
-            }
+            let removed = remove(it, matches.clone());
+            change(it, whole, span, |it, rest| {
+                rest.is_ordered &= call.name != "swap_remove" || rest.items.len() < 2;
+                // The program may know that the key is there, so no item is sure to have stayed.
+                for item in rest.items.iter_mut().filter(|item| item.value.is_tracked()) {
+                    if matches.iter().any(|(_, id)| *id == Some(item.id)) {
+                        let stays = it.state.logic.guess();
+                        item.is_present = it.state.logic.and(item.is_present, stays);
+                    }
+                }
+            });
             match known.kind {
                 CollectionKind::Set if call.name != "take" => {
                     Value::bool(it.state.is_present(&removed))
@@ -278,7 +351,7 @@ fn changing_method<'a>(
             || name.starts_with("rotate")
             || matches!(name, "swap" | "reverse" | "shuffle" | "fill" | "copy_from_slice") =>
         {
-            if let Some(items) = sorted(it, call, known)? {
+            if let Some(items) = sorted(it, call, known)?.or_else(|| rearranged(call, known)) {
                 change(it, whole, span, |_, list| (list.items, list.is_ordered) = (items, true));
                 return Ok(Some(Value::default()));
             }
@@ -373,24 +446,74 @@ fn sorted<'a>(
     Ok(Some(sorted))
 }
 
-fn retain<'a>(
+/// The items after a `swap` or a rotation, if every position is known.
+fn rearranged<'a>(call: &Invocation<'a>, list: &Collection<'a>) -> Option<Vec<Item<'a>>> {
+    let length = list.length().filter(|_| list.is_complete && list.is_ordered)?;
+    let position =
+        |at| call.argument(at).as_count().filter(|it| *it < length).map(|it| it as usize);
+    let mut items = list.items.clone();
+    match call.name {
+        "swap" => items.swap(position(1)?, position(2)?),
+        "rotate_left" => items.rotate_left(position(1)?),
+        "rotate_right" => items.rotate_right(position(1)?),
+        _ => return None,
+    }
+    Some(items)
+}
+
+/// A mutable reference to an item, as it is now.
+fn lend_item<'a>(it: &mut Interpreter<'a>, whole: &Value<'a>, id: u32) -> Value<'a> {
+    let now = it.state.refresh(whole.clone().borrow(true));
+    it.state.project(&now, Projection::Item(Some(id)))
+}
+
+/// What the closure of a `retain` or an `extract_if` says of one item.
+fn test_item<'a>(
+    it: &mut Interpreter<'a>,
+    test: &Value<'a>,
+    whole: &Value<'a>,
+    item: &Item<'a>,
+    span: Span,
+) -> Step<Value<'a>> {
+    let is_map = matches!(&whole.kind, Kind::Collection(it) if it.kind == CollectionKind::Map);
+    let arguments =
+        is_map.then(|| item.key.clone()).into_iter().chain([lend_item(it, whole, item.id)]);
+    let result = it.apply(test, arguments.collect(), span)?;
+    Ok(Value::bool(it.truth_of(&result)))
+}
+
+fn discard<'a>(it: &mut Interpreter<'a>, whole: &Value<'a>, id: u32, span: Span) -> Step<()> {
+    let item = lend_item(it, whole, id);
+    change(it, whole, span, |_, collection| collection.items.retain(|item| item.id != id));
+    it.drop_value(item.with_access(Access::default()), span)
+}
+
+/// Compares each item with the last that stayed, for as long as it is known which that is.
+fn dedup<'a>(
     it: &mut Interpreter<'a>,
     call: &Invocation<'a>,
     whole: &Value<'a>,
-    id: u32,
-    key: &Value<'a>,
+    known: &Collection<'a>,
 ) -> Step<()> {
-    let now = it.state.refresh(whole.clone().borrow(true));
-    let item = it.state.project(&now, Projection::Item(Some(id)));
-    let is_map = matches!(&now.kind, Kind::Collection(it) if it.kind == CollectionKind::Map);
-    let arguments = if is_map { vec![key.clone(), item.clone()] } else { vec![item.clone()] };
-    let keeps = it.apply(&call.argument(1), arguments, call.span)?;
-    let keeps = it.truth_of(&keeps);
-    let goes = it.state.logic.not(keeps);
-    it.when(goes, |it| {
-        change(it, whole, call.span, |_, collection| collection.items.retain(|item| item.id != id));
-        it.drop_value(item.with_access(Access::default()), call.span)
-    })
+    let (function, span) = (call.argument(1), call.span);
+    let mut last = known.items.first().map(|item| item.id);
+    for item in known.items.iter().skip(1) {
+        let pair = last.map(|last| [item.id, last].map(|id| lend_item(it, whole, id)));
+        let is_repeated = match (call.name, pair) {
+            ("dedup_by", Some(pair)) => {
+                it.apply(&function, pair.into(), span).map(|result| it.truth_of(&result))?
+            }
+            ("dedup_by_key", Some(pair)) => {
+                let [this, last] = pair.map(|item| it.apply(&function, vec![item], span));
+                it.state.equals(&this?, &last?)
+            }
+            _ => it.state.logic.guess(),
+        };
+        last = is_repeated.known().and_then(|goes| if goes { last } else { Some(item.id) });
+        it.when(is_repeated, |it| discard(it, whole, item.id, span))?;
+    }
+    it.state.note_change(whole, span);
+    Ok(())
 }
 
 /// An `Option` of the item that `matches` names, with its key if it is in a map.
