@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -20,7 +20,7 @@ use super::files;
 use super::protocol::{self, BatchStatus, TaskDescription, TaskKind};
 use super::session::Session;
 use super::types::{signed, spark_type, struct_of};
-use crate::driver::{BatchPolicy, Context, Engine, JobSpec, OutputType, Task};
+use crate::driver::{BatchPolicy, Context, Engine, EnginesByContext, JobSpec, OutputType, Task};
 use crate::error::{Error, ErrorKind};
 use crate::limits::Limits;
 use crate::shared::{HandleKey, HandleKind};
@@ -44,27 +44,21 @@ struct JobQueue {
     has_query: bool,
 }
 
-/// The engine of each Spark context, by the context's token. `Context::column` finds it here,
-/// since its argument and result are Spark's own types, which the `Engine` trait cannot name.
-static ENGINES: Mutex<BTreeMap<u64, Weak<SparkEngine>>> = Mutex::new(BTreeMap::new());
+static ENGINES: EnginesByContext<SparkEngine> = EnginesByContext::new();
 
 impl SparkEngine {
     pub(super) fn start(cluster: Cluster, limits: Limits) -> Context {
-        let engine = Arc::new(SparkEngine {
+        let engine = SparkEngine {
             cluster: Arc::new(cluster),
             jobs: Arc::default(),
             to_release: Mutex::default(),
             shutdown: limits.shutdown,
-        });
-        let context = Context::new(Arc::<SparkEngine>::clone(&engine), limits);
-        let mut engines = lock(&ENGINES);
-        engines.retain(|_, engine| engine.strong_count() > 0);
-        engines.insert(context.0.token, Arc::downgrade(&engine));
-        context
+        };
+        ENGINES.start_context(engine, limits)
     }
 
     pub(super) fn of(context: &Context) -> Result<Arc<SparkEngine>, Error> {
-        lock(&ENGINES).get(&context.0.token).and_then(Weak::upgrade).ok_or_else(|| {
+        ENGINES.find(context).ok_or_else(|| {
             Error::new(ErrorKind::Usage, "`column` needs a context that runs on Spark")
                 .with_help("make it with `Context::spark`, or use `map`, which runs anywhere")
         })
