@@ -103,7 +103,9 @@ impl Executor {
     /// Drops what is no longer wanted. With `is_ending`, that is everything.
     pub(super) fn sweep(&self, is_ending: bool) {
         let mut contexts = lock(&self.contexts);
-        contexts.retain(|_, it| !lock(&it.udfs).is_empty() || !lock(&it.handles).is_empty());
+        contexts.retain(|_, it| {
+            Arc::strong_count(it) > 1 || !lock(&it.udfs).is_empty() || !lock(&it.handles).is_empty()
+        });
         let all: Vec<_> = contexts.values().cloned().collect();
         drop(contexts);
         for loaded in all {
