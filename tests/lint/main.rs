@@ -2,6 +2,7 @@
 //! need no compiler are in `capture-analyzer/tests/command`.
 
 mod advice;
+mod datafusion;
 mod examples;
 mod explanations;
 mod fixtures;

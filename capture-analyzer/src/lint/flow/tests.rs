@@ -413,3 +413,135 @@ fn a_context_builder_starts_workers_only_at_start() {
     let job = "let own = Context::builder().start()?; let u = own.broadcast(1)?; u.destroy()?; u.value();";
     assert_eq!(late_uses(job), ["u.value()"]);
 }
+
+/// `f` reads the broadcast, and `g` does not.
+const QUERIES: &str = r#"let session = SessionContext::new(); let ctx = Context::datafusion(&session)?;
+    #[udf] let f = |a: u8| a + t.value(); #[udf] let g = |a: u8| a;
+    let (x, plain) = (ctx.expr(&f, [col("id")])?, session.table("rows").await?);"#;
+
+#[test]
+fn a_dataframe_uses_a_broadcast_only_when_an_awaited_action_needs_the_column() {
+    assert_late_uses(
+        &format!(r#"{QUERIES} let df = plain.clone().with_column("x", x.clone())?; t.destroy()?;"#),
+        &[
+            r#"ctx.expr(&f, [col("id")])?;"#,
+            "df.clone().collect().await?;",
+            "let later = df.show(); later.await?;",
+            r#"df.limit(0, Some(5))?.write_parquet("out", options, None).await?;"#,
+            r#"df.filter(col("x").gt(lit(1)))?.select_columns(&["id"])?.count().await?;"#,
+            r#"df.select(vec![col("x").alias("y")])?.drop_columns(&["x"])?.show().await?;"#,
+            r#"df.aggregate(vec![], vec![datafusion::sum(col("x"))])?.collect().await?;"#,
+            r#"df.select([ctx.expr(&g, [col("x")])?])?.execute_stream().await?;"#,
+            "plain.filter(x.is_null())?.count().await?;",
+            "tokio::spawn(df.collect()).await?;",
+        ],
+        &[
+            "df.count().await?;",
+            "let never = df.collect();",
+            "df.schema(); plain.collect().await?;",
+            "df.explain(false, false)?.show().await?;",
+            "df.limit(0, Some(0))?.show().await?;",
+            r#"df.select(vec![col("id")])?.collect().await?;"#,
+            r#"df.select_columns(&["id"])?.collect().await?;"#,
+            r#"df.drop_columns(&["x"])?.collect().await?;"#,
+            r#"df.drop_columns(&[other::name()])?.collect().await?;"#,
+            r#"df.with_column("x", lit(1))?.collect().await?;"#,
+            r#"df.filter(col("id").gt(lit(1)))?.count().await?;"#,
+            r#"df.aggregate(vec![col("id")], vec![])?.collect().await?;"#,
+        ],
+    );
+}
+
+#[test]
+fn a_query_runs_where_it_is_awaited_with_all_the_parts_of_its_aggregate() {
+    let start = format!(
+        "{QUERIES} let total = ctx.aggregate_expr(&Aggregate::new(0, &g, &g).finish(&f), [col(\"id\")])?;
+        let df = plain.aggregate(vec![], vec![total.alias(\"total\")])?;"
+    );
+    assert_late_uses(
+        &start,
+        &["let rows = df.collect(); t.destroy()?; rows.await?;"],
+        &[
+            "df.collect().await?; t.destroy()?;",
+            "let df = df.cache().await?; t.destroy()?; df.collect().await?;",
+        ],
+    );
+}
+
+#[test]
+fn sql_uses_the_functions_that_its_own_session_had_when_it_was_planned() {
+    let run =
+        |(sql, action): &(&str, &str)| format!("session.sql({sql:?}).await?.{action}.await?;");
+    let faulty = [
+        ("SELECT id, F(id) AS y FROM rows", "collect()"),
+        ("select f(id) y from rows", "filter(col(\"y\").is_null())?.count()"),
+        ("SELECT id FROM rows WHERE max(1, f (id)) = 'one';", "count()"),
+    ];
+    let correct = [
+        ("SELECT f(id) FROM rows", "count()"),
+        ("SELECT f, 'f(id)', elf(id) FROM rows", "collect()"),
+        ("SELECT id FROM (SELECT id, f(id) FROM rows)", "collect()"),
+        ("SELECT id, f(id) AS y FROM rows", "drop_columns(&[\"y\"])?.show()"),
+        ("EXPLAIN SELECT f(id) FROM rows", "show()"),
+        ("SELECT f(id) FROM rows LIMIT 0", "show()"),
+        ("SELECT id -- , f(id)\nFROM rows", "show()"),
+    ];
+    let (start, query) =
+        (format!("{QUERIES} ctx.register(\"f\", &f)?; t.destroy()?;"), run(&faulty[0]));
+    let changes = ["ctx.register(\"f\", &g)?;", "let session = SessionContext::new();"];
+    let faulty = faulty.iter().map(run).collect::<Vec<_>>();
+    let correct = correct.iter().map(run).chain(changes.map(|it| format!("{it} {query}")));
+    let correct = correct.collect::<Vec<_>>();
+    let [faulty, correct] =
+        [&faulty, &correct].map(|it| Vec::from_iter(it.iter().map(String::as_str)));
+    assert_late_uses(&start, &faulty, &correct);
+}
+
+#[test]
+fn two_options_of_the_command_line_can_be_given_together() {
+    assert_late_uses(
+        r#"let args: Vec<String> = std::env::args().skip(1).collect();
+        let has = |name: &str| args.iter().any(|it| it == name);
+        if has("--free") { t.destroy()?; }"#,
+        &[
+            r#"if has("--audit") { t.value(); }"#,
+            r#"if std::env::args().any(|it| it == "-a" || it == "--audit") { t.value(); }"#,
+        ],
+        &[
+            r#"if !has("--free") { t.value(); }"#,
+            r#"if !args.contains(&"--free".to_string()) { t.value(); }"#,
+            "if args.is_empty() { t.value(); }",
+            r#"if !args.iter().any(|it| it.starts_with("--")) { t.value(); }"#,
+            r#"if has("--free") && has("--audit") { return; } if has("--audit") { t.value(); }"#,
+        ],
+    );
+}
+
+#[test]
+fn an_insert_may_replace_the_handle_that_was_found_under_its_key() {
+    assert_late_uses(
+        "let mut all = std::collections::HashMap::new(); all.insert(other::first(), t.clone());
+        let (key, new) = (other::oldest(), ctx.broadcast(2)?);",
+        &[
+            "if !all.contains_key(&key) { all.insert(key, new); } t.destroy()?; for u in all.values() { u.value(); }",
+        ],
+        &[
+            "let old = all[&key].clone(); all.insert(key, new); old.destroy()?; for u in all.values() { u.value(); }",
+            "let old = all.get(&key).cloned(); all.insert(key, new);
+            if let Some(old) = old { old.destroy()?; } for u in all.values() { u.value(); }",
+        ],
+    );
+}
+
+#[test]
+fn the_only_index_of_a_list_of_one_is_zero() {
+    let others = "for (i, u) in all.iter().enumerate() { if i != n { u.destroy()?; } }";
+    assert_late_uses(
+        "let all = vec![t.clone()];",
+        &["t.destroy()?; all[n].value();", "all[n].destroy()?; t.value();"],
+        &[
+            &format!("{others} all[n].value();"),
+            &format!("{others} if let Some(u) = all.get(n) {{ u.value(); }}"),
+        ],
+    );
+}

@@ -163,6 +163,8 @@ pub struct LateUse<'a> {
     /// The use is on another thread, which the `destroy` does not wait for.
     pub is_race: bool,
     pub is_in_loop: bool,
+    /// A lazy query runs here, whose UDF was serialized earlier.
+    pub is_in_query: bool,
 }
 
 #[derive(Clone)]
@@ -187,7 +189,7 @@ pub struct StaleRead {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Placement {
     Workers,
-    /// On the workers too, whenever an engine runs a query. It cannot have an accumulator.
+    /// On the workers too, whenever a cluster runs a query. It cannot have an accumulator.
     Query,
     /// As the `merge` and the `finish` of an aggregate are.
     Driver,

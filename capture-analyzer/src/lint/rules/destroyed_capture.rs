@@ -78,7 +78,9 @@ fn describe(model: &Model, late: &LateUse) -> Option<Finding> {
         step => format!("and {} never reads `{}`", the_udf(wide.name), route[step]),
     };
     let message = format!("{} carries{handle}, {ending}", the_user(model, late, udf));
-    let finding = late_use(RULE.name, late, message, "this fails with `Task not serializable`");
+    let label =
+        if late.is_in_query { "this fails" } else { "this fails with `Task not serializable`" };
+    let finding = late_use(RULE.name, late, message, label);
     let finding = if wide_capture.capture.is_from_shared_scope {
         let earlier = Site { span: wide_capture.capture.span, ..wide.defined.site };
         finding

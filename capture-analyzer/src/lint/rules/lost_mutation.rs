@@ -33,7 +33,7 @@ ctx.map(&count, 0..100)?;
 println!("{}", odd.total());
 ```
 
-A worker cannot read an accumulator, and a UDF in a lazy column or in SQL cannot have one. For
+A worker cannot read an accumulator, and a UDF in a query on Spark or Ballista cannot have one. For
 something that only workers need, such as a cache, use `#[udf(per_worker)]` or `#[udf(per_thread)]`.
 Changes to that state are not reported. Nor are those to a cell in a `#[serde(skip)]` field.
 
@@ -74,7 +74,8 @@ fn check(Checker { model, .. }: Checker, trace: &Trace, findings: &mut Vec<Findi
 /// For a change that the lint cannot rewrite.
 fn help(place: &str, is_in_query: bool) -> String {
     let collect = if is_in_query {
-        "a query cannot have an accumulator, so return the value as a column".to_owned()
+        "a query on a cluster cannot have an accumulator, so return the value as a column"
+            .to_owned()
     } else {
         format!(
             "return the value and combine the results on the driver, or if the UDF only adds to \

@@ -11,7 +11,7 @@ pub static RULE: Rule = Rule {
     explanation: r#"
 A worker is another process of the same program. `init` is where it stops following `main` and
 starts to take tasks, so `Context::local`, `Context::builder` and `Context::spark` refuse to start any
-without it.
+without it. `ballista::connect` needs it too.
 
 ```rust
 fn main() -> Result<(), Error> {
@@ -20,7 +20,8 @@ fn main() -> Result<(), Error> {
 }
 ```
 
-Call it first in `main`, as `--fix` does. `Context::in_process` starts no process and needs no `init`.
+Call it first in `main`, as `--fix` does. `Context::in_process` and `Context::datafusion` start no
+process, and need no `init`.
 
 ```rust
 fn main() -> Result<(), Error> {

@@ -47,7 +47,11 @@ impl Library {
     pub(super) fn exports(self, name: &str) -> bool {
         match self {
             Library::Runtime => {
-                runtime_type(name, &[]).is_some() || matches!(name, "Job" | "init" | "udf")
+                runtime_type(name, &[]).is_some()
+                    || matches!(
+                        name,
+                        "Job" | "init" | "udf" | "ballista" | "SessionContext" | "col"
+                    )
             }
             Library::Standard => {
                 standard_type(name, &[]).is_some()

@@ -291,7 +291,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Goes on only where `truth` holds.
-    fn assume(&mut self, truth: Truth) -> Step<()> {
+    pub(super) fn assume(&mut self, truth: Truth) -> Step<()> {
         // A failure that nothing else looks at has no bearing on the other conditions.
         if !self.state.runs_every_branch() && !self.state.logic.is_unexamined(truth) {
             self.state.path = self.state.logic.and(self.state.path, truth);

@@ -382,7 +382,10 @@ impl<'a> Interpreter<'a> {
                 let range = start.map(|start| start as u64).zip(end);
                 self.state.project(&whole, Projection::Slice(range))
             }
-            (Kind::Collection(_), _) => {
+            (Kind::Collection(list), _) => {
+                if let Some(is_in_range) = self.state.names_only_item(list, &index) {
+                    self.assume(is_in_range)?;
+                }
                 let is_mutable = whole.access.is_mutable;
                 let item = self.state.lookup(&whole.borrow(is_mutable).behind_reference(), &index);
                 self.state.found_item(&item)
@@ -514,9 +517,14 @@ impl<'a> Interpreter<'a> {
             _ => (None, None),
         };
         let mut fields = Vec::with_capacity(literal.fields.len());
+        let mut sources = Vec::new();
         for (name, value) in &literal.fields {
-            fields.push((&**name, self.eval(value)?));
+            let value = self.peek(value)?;
+            self.state.note_read(&value);
+            sources.extend(value.access.place.map(|place| (&**name, place)));
+            fields.push((&**name, self.state.take(value)));
         }
+        self.state.note_originals(&fields, &sources);
         let rest = literal.rest.as_ref().map(|rest| self.scrutinee(rest)).transpose()?;
         let Some(id) = id else {
             let values = fields.into_iter().map(|it| it.1).chain(rest).collect();

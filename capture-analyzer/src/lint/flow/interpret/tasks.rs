@@ -41,6 +41,13 @@ impl<'a> Interpreter<'a> {
                 Callee::Timeout => {
                     self.await_value(future.arguments[0].clone(), span).map(Value::some)
                 }
+                Callee::Query(uses) => {
+                    let span = if span.contains(future.span) { future.span } else { span };
+                    self.state.run_query(uses, span);
+                    self.state.synchronize();
+                    let result = Value::unknown(self.state.logic.new_input());
+                    Ok(self.state.fallible(result))
+                }
             },
             Kind::Task(task) => Ok(Value::some(self.join_task(*task))),
             Kind::Channel(_, queue) => self.receive(*queue),
@@ -313,7 +320,7 @@ impl<'a> Interpreter<'a> {
                 Callee::Function(id) => {
                     self.state.model.function(*id).body.exprs().any(|it| it.any(waits))
                 }
-                Callee::Timeout => false,
+                Callee::Timeout | Callee::Query(_) => false,
             },
             _ => false,
         }

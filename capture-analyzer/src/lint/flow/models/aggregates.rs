@@ -1,7 +1,7 @@
 //! `Aggregate`, which is a record of its zero and its UDFs.
 
 use crate::lint::flow::interpret::{Interpreter, Invocation, Step};
-use crate::lint::flow::state::{AGGREGATE_PARTS, Projection, Value};
+use crate::lint::flow::state::{AGGREGATE_PARTS, Projection, Use, Value};
 use crate::lint::flow::trace::Placement;
 use crate::lint::semantic::Type;
 
@@ -30,16 +30,18 @@ pub fn ship<'a>(
     (position, aggregate): (usize, &Value<'a>),
     last_steps: Placement,
     in_process: bool,
-) {
+) -> Vec<Use<'a>> {
     let [zero, add, merge, finish] = parts(it, aggregate);
     let state = &mut it.state;
     state.broadcasts.aggregate = Some(state.site(call.written(position).unwrap_or(call.span)));
     state.serialize(&zero, call.span);
     let first_step = if last_steps == Placement::Driver { Placement::Workers } else { last_steps };
+    let mut uses = Vec::new();
     for (udf, placement) in [(add, first_step), (merge, last_steps), (finish, last_steps)] {
-        state.ship(&udf, placement, in_process, call.span);
+        uses.extend(state.ship(&udf, placement, in_process, call.span));
     }
     state.broadcasts.aggregate = None;
+    uses
 }
 
 fn udf_argument<'a>(

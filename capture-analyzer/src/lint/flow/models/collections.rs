@@ -243,14 +243,21 @@ fn changing_method<'a>(
         }
         "push" => add(it, whole, first, span).map(|()| Value::default())?,
         "insert" if known.has_keys() => {
+            let is_update = it.state.may_have_found(whole.symbol, &first);
             let matches = it.state.find(known, &first, whole.symbol);
             let old = it.state.matched_item(&owned, &matches);
             let value = if known.kind == CollectionKind::Map { second } else { first.clone() };
-            // Unknown keys are taken to differ, unless the program looks at what it has replaced.
+            // Unknown keys are taken to differ, unless the program looks at what it replaces.
             let may_replace = old.is_tracked() && !it.is_statement(call);
             change(it, whole, span, |it, map| {
                 if may_replace {
                     it.state.remove_matches(map, &matches);
+                } else if is_update && old.is_tracked() {
+                    for item in &mut map.items {
+                        if matches.iter().any(|found| found.1 == Some(item.id)) {
+                            item.is_present = it.state.logic.guess();
+                        }
+                    }
                 }
                 it.state.insert(map, first, value);
             });

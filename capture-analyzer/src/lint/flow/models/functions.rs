@@ -99,6 +99,7 @@ pub fn function<'a>(
             super::iterators::adapted(it, endless, Adaptor::Map(first))
         }
 
+        ("env", "args", _) => super::command_line::arguments(true),
         (_, "stdin", _) => resource("Stdin"),
         (_, "stdout", _) => resource("Stdout"),
         (_, "stderr", _) => resource("Stderr"),

@@ -1,4 +1,4 @@
-//! What calls into std, tokio and the runtime do.
+//! What calls into std, tokio, DataFusion and the runtime do.
 //!
 //! Each file has one `match` on the name of a function or a method, so teaching the lint another is
 //! one more arm. An arm gives the result, and says what else happens through the interpreter: it
@@ -8,12 +8,15 @@
 mod aggregates;
 mod cells;
 mod collections;
+mod command_line;
 mod concurrency;
+mod datafusion;
 mod functions;
 mod iterators;
 mod options;
 mod runtime;
 mod scalars;
+mod sql;
 mod updates;
 mod values;
 mod worker_state;
@@ -33,13 +36,14 @@ impl Library for Libraries {
     ) -> Step<Option<Value<'a>>> {
         let Some((library, owner, _)) = function.foreign() else { return Ok(None) };
         let result = match library {
-            semantic::Library::Runtime => runtime::function(it, owner, call)?,
+            semantic::Library::Runtime => runtime::function(it, owner, call)?
+                .or_else(|| datafusion::function(it, owner, call)),
             semantic::Library::Format => Some(runtime::format_function(it, call)),
             semantic::Library::Standard => match concurrency::function(it, owner, call)? {
                 None => functions::function(it, owner, call)?,
                 result => result,
             },
-            semantic::Library::Other => return Ok(None),
+            semantic::Library::Other => return Ok(datafusion::function(it, owner, call)),
         };
         // `Vec::len(&a)` is `a.len()`.
         if result.is_none()
@@ -64,7 +68,11 @@ impl Library for Libraries {
         if let Some(result) = values::transparent_method(it, call, &receiver) {
             return Ok(Some(result));
         }
+        if let Some(result) = command_line::method(it, call, &receiver)? {
+            return Ok(Some(result));
+        }
         let result = match &receiver.kind {
+            Kind::Query(_) | Kind::Unknown => datafusion::method(it, call, &receiver),
             Kind::Context { .. }
             | Kind::Broadcast(_)
             | Kind::Udf(_)

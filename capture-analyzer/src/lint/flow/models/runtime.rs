@@ -2,22 +2,26 @@
 
 use std::rc::Rc;
 
-use super::{aggregates, worker_state};
+use super::{aggregates, datafusion, worker_state};
 use crate::lint::flow::interpret::{Consumer, Interpreter, Invocation, ResultUse, Step};
-use crate::lint::flow::state::{Adaptor, Collection, Kind, Optional, Role, Run, Truth, Value};
+use crate::lint::flow::state::{
+    Adaptor, Collection, Column, Kind, Optional, Query, Role, Run, Truth, Use, Value,
+};
 use crate::lint::flow::trace::{Action, Placement};
 use crate::lint::semantic::{CONTEXT_BUILDER, CollectionKind, Type};
 
 /// Every way to run or serialize a UDF: the type and the method, the position of the UDF among the
 /// arguments, and what is done with it. A test compares this with the runtime's public methods.
-const RUNS: [(&str, &str, usize, Submission); 17] = [
+const RUNS: [(&str, &str, usize, Submission); 19] = [
     ("Context", "map", 1, Submission::Map),
     ("Context", "stream", 1, Submission::Stream),
     ("Context", "job", 1, Submission::Job),
     ("Context", "column", 1, Submission::Query),
+    ("Context", "expr", 1, Submission::Query),
     ("Context", "register", 2, Submission::Query),
     ("Context", "aggregate", 1, Submission::Aggregate),
     ("Context", "aggregate_column", 1, Submission::AggregateQuery),
+    ("Context", "aggregate_expr", 1, Submission::AggregateQuery),
     ("Context", "register_aggregate", 2, Submission::AggregateQuery),
     ("Job", "map", 0, Submission::Map),
     ("Job", "stream", 0, Submission::Stream),
@@ -62,6 +66,12 @@ pub fn function<'a>(
         ("Aggregate", "new") => aggregates::new(it, call)?,
         ("Context", "local" | "local_with" | "spark" | "spark_with") => context(it, call, false),
         ("Context", "in_process" | "in_process_with") => context(it, call, true),
+        ("Context", "datafusion" | "datafusion_with") => datafusion_context(it, call),
+        ("ballista", "connect" | "connect_with") => {
+            it.state.note_action(Action::StartsWorkers(it.state.site(call.span)));
+            let session = it.unknown_call(call);
+            it.state.fallible(session)
+        }
         ("Context", "builder") | (CONTEXT_BUILDER, "default") => context_builder(it),
         _ => return Ok(None),
     }))
@@ -144,6 +154,18 @@ fn context<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>, in_process: bool
     it.state.maybe(context)
 }
 
+/// It starts no process. For a session on a cluster, `connect` stands for that.
+fn datafusion_context<'a>(it: &mut Interpreter<'a>, call: &Invocation<'a>) -> Value<'a> {
+    it.state.note_action(Action::StartsThreads);
+    it.state.trace.uses_runtime = true;
+    let given = it.state.dereference(call.argument(0)).symbol;
+    let session = it.state.session(given).unwrap_or_else(|| it.state.new_session(false));
+    let symbol = it.state.logic.fresh(0);
+    it.state.link_session(given, session);
+    it.state.link_session(symbol, session);
+    it.state.maybe(Value::new(Kind::Context { in_process: session.is_embedded }, symbol))
+}
+
 fn context_builder<'a>(it: &mut Interpreter<'a>) -> Value<'a> {
     Value::new(Kind::Resource(CONTEXT_BUILDER), it.state.logic.fresh(0))
 }
@@ -159,6 +181,8 @@ fn run<'a>(
     let ([context, udf], rows, span) = (&job, call.argument(position + 1), call.span);
     let in_process = matches!(context.kind, Kind::Context { in_process: true });
     let ship = |it: &mut Interpreter<'a>| it.state.ship(udf, Placement::Workers, in_process, span);
+    // A query in this process may have an accumulator, as a job may.
+    let in_query = if in_process { Placement::Workers } else { Placement::Query };
     let symbol = it.state.logic.new_input();
     let result = match submission {
         Submission::Job => return Ok(Value::new(Kind::Job(Rc::new(job)), symbol)),
@@ -174,8 +198,8 @@ fn run<'a>(
             Value::unknown(symbol)
         }
         Submission::AggregateQuery => {
-            aggregates::ship(it, call, (position, udf), Placement::Query, in_process);
-            Value::unknown(symbol)
+            let uses = aggregates::ship(it, call, (position, udf), in_query, in_process);
+            query(it, call, context, uses).unwrap_or(Value::unknown(symbol))
         }
         Submission::Serialize => {
             it.state.run_udf(udf, Run::Serialized, span);
@@ -185,8 +209,8 @@ fn run<'a>(
             Value::unknown(symbol)
         }
         Submission::Query => {
-            it.state.ship(udf, Placement::Query, in_process, span);
-            Value::unknown(symbol)
+            let uses = it.state.ship(udf, in_query, in_process, span);
+            query(it, call, context, uses).unwrap_or(Value::unknown(symbol))
         }
         Submission::Stream => {
             ship(it);
@@ -199,10 +223,24 @@ fn run<'a>(
             Collection::unknown(CollectionKind::List, Type::Unknown, length).into_value(symbol)
         }
     };
-    // Whether a job fails says nothing about what it gives if it does not.
-    let outcome = it.state.logic.new_input();
-    let succeeds = it.state.logic.test(outcome);
-    Ok(Value::optional(succeeds, result))
+    Ok(it.state.fallible(result))
+}
+
+/// Keeps the `uses` of a UDF for the DataFusion queries that will call it.
+fn query<'a>(
+    it: &mut Interpreter<'a>,
+    call: &Invocation<'a>,
+    context: &Value<'a>,
+    uses: Vec<Use<'a>>,
+) -> Option<Value<'a>> {
+    let function = Column::using(uses);
+    if call.name.starts_with("register") {
+        let name = call.argument(1).as_text().map(str::to_ascii_lowercase);
+        it.state.register(context.symbol, &function.named(name.as_deref()));
+        return None;
+    }
+    let parts = [function].into_iter().chain(datafusion::columns(&call.argument(2)));
+    call.name.ends_with("expr").then(|| it.state.new_query(Query::Column(Column::of(parts))))
 }
 
 fn send_rows<'a>(it: &mut Interpreter<'a>, rows: Value<'a>, call: &Invocation<'a>) -> Step<()> {

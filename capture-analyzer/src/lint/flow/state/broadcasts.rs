@@ -4,7 +4,9 @@ use std::rc::Rc;
 
 use super::machine::{Broadcast, Creation, State, UnorderedUse};
 use super::serialization::Run;
-use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, UdfValue, Value};
+use super::value::{
+    Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, Projection, UdfValue, Use, Value,
+};
 use super::{Fork, Symbol, Truth};
 use crate::lint::flow::trace::{
     ComponentKind, Escape, EscapeCause, LateUse, Placement, StaleRead, Usage, ValueCall, Write,
@@ -13,9 +15,6 @@ use crate::lint::source::Span;
 
 /// How many uses on other threads are remembered, to compare with later `destroy`s.
 const MAX_UNORDERED_USES: usize = 64;
-
-/// A use of one broadcast, and the condition under which it is that one.
-type Use<'a> = (Truth, BroadcastId, Usage<'a>);
 
 impl<'a> State<'a> {
     pub fn new_broadcast(&mut self, made: Option<Creation>, contents: Value<'a>) -> BroadcastId {
@@ -194,17 +193,23 @@ impl<'a> State<'a> {
     }
 
     /// A job serializes `udf`, and runs it. `in_process` says that its workers are threads.
-    pub fn ship(&mut self, udf: &Value<'a>, placement: Placement, in_process: bool, span: Span) {
+    pub fn ship(
+        &mut self,
+        udf: &Value<'a>,
+        placement: Placement,
+        in_process: bool,
+        span: Span,
+    ) -> Vec<Use<'a>> {
         let sites = self.udfs_of(udf).into_iter().map(|(_, udf)| udf.definition.defined.site);
         self.trace.placements.extend(sites.map(|site| (site, placement)));
         let in_process = in_process || placement == Placement::Driver;
-        self.run_udf(udf, Run::Shipped { in_process }, span);
+        self.run_udf(udf, Run::Shipped { in_process }, span)
     }
 
-    /// `udf` may also be worker state, whose builder is what runs.
-    pub fn run_udf(&mut self, udf: &Value<'a>, run: Run, span: Span) {
+    /// `udf` may also be worker state, whose builder is what runs. Returns the uses that it checked.
+    pub fn run_udf(&mut self, udf: &Value<'a>, run: Run, span: Span) -> Vec<Use<'a>> {
         if self.worker.is_some() {
-            return;
+            return Vec::new();
         }
         let (mut uses, mut running) = (Vec::new(), Vec::new());
         for (chosen, udf) in self.udfs_of(udf) {
@@ -242,7 +247,15 @@ impl<'a> State<'a> {
         uses.sort_by_key(
             |it| !matches!(&it.2, Usage::Carried { component, .. } if component.is_read),
         );
-        self.check_uses(uses, span);
+        self.check_uses(uses.clone(), span);
+        uses
+    }
+
+    /// A lazy query runs, with the `uses` that its UDFs had when they were shipped.
+    pub fn run_query(&mut self, uses: &[Use<'a>], span: Span) {
+        let earlier = self.trace.late_uses.len();
+        self.check_uses(uses.to_vec(), span);
+        self.trace.late_uses[earlier..].iter_mut().for_each(|late| late.is_in_query = true);
     }
 
     /// The known UDFs that `udf` can be, each with its condition.
@@ -328,8 +341,45 @@ impl<'a> State<'a> {
         result.with_error(error)
     }
 
+    /// A struct is made of `fields`, some of which come from `sources`. If it holds both a handle
+    /// and its original, the two stay related wherever the struct goes.
+    pub fn note_originals(&mut self, fields: &[(&str, Value<'a>)], sources: &[(&'a str, Address)]) {
+        for (_, field) in fields {
+            let Kind::Broadcast(id) = field.kind else { continue };
+            for (name, source) in sources {
+                let route = self.route(*source);
+                let mut snapshots = self.broadcasts.snapshots.get(&route.0).into_iter().flatten();
+                if snapshots.any(|it| it.1 == id && self.route(it.0) == route) {
+                    self.broadcasts.original_fields.insert(id, name);
+                }
+            }
+        }
+    }
+
+    /// Outdates the handles in each struct around `changed`, whose originals lie on the way to it.
+    fn outdate_neighbours(&mut self, mut changed: Address, span: Span) {
+        while let Address::Projection(index) = changed {
+            let (parent, projection) = self.memory.projections[index as usize];
+            if let (Kind::Record(record), Projection::Field(name)) =
+                (self.read(parent).kind, projection)
+            {
+                for (_, field) in record.fields.get().into_iter().flatten() {
+                    if let Kind::Broadcast(id) = field.kind
+                        && self.broadcasts.original_fields.get(&id) == Some(&name)
+                    {
+                        self.record_event(self.broadcasts.all[id].slot + 1, Truth::TRUE, span);
+                    }
+                }
+            }
+            changed = parent;
+        }
+    }
+
     /// `changed` has changed, so the broadcasts of its clones have an old value.
     pub(super) fn outdate_snapshots(&mut self, changed: Address, span: Span) {
+        if !self.broadcasts.original_fields.is_empty() && self.worker.is_none() {
+            self.outdate_neighbours(changed, span);
+        }
         if self.broadcasts.snapshots.is_empty() || self.worker.is_some() {
             return;
         }
@@ -445,6 +495,7 @@ impl<'a> State<'a> {
                     aggregate: self.broadcasts.aggregate,
                     is_race,
                     is_in_loop: self.broadcasts.loop_depth > 0 && !is_race,
+                    is_in_query: false,
                 },
             );
         } else if let Some(id) = doubted.filter(|id| self.broadcasts.all[*id].reported.is_empty()) {
@@ -479,6 +530,7 @@ impl<'a> State<'a> {
                     aggregate: None,
                     is_race: true,
                     is_in_loop: false,
+                    is_in_query: false,
                 },
             );
         }

@@ -72,11 +72,28 @@ impl<'a> State<'a> {
                 candidates
                     .extend(collection.items.iter().map(|item| (Truth::FALSE, Some(item.id))));
             }
+        } else if let Some(is_first) = self.names_only_item(collection, index) {
+            return vec![(is_first, Some(collection.items[0].id))];
         } else {
             candidates.extend(collection.items.iter().map(|item| (Truth::FALSE, Some(item.id))));
         }
-        let is_found = self.logic.test(Symbol::of("contains", &[symbol, index.symbol]));
+        let is_found = self.logic.test(contains(symbol, index));
         self.any_of(collection, candidates.into_iter().filter_map(|it| it.1).collect(), is_found)
+    }
+
+    /// In a list of one followed item, the condition under which an unknown `index` is in range.
+    pub fn names_only_item(&mut self, list: &Collection<'a>, index: &Value<'a>) -> Option<Truth> {
+        let is_single = list.is_complete && list.length() == Some(1) && list.flags.is_tracked;
+        (is_single && !list.has_keys() && index.as_count().is_none() && !self.runs_every_branch())
+            .then(|| self.equals(index, &Value::integer(8, 0)))
+    }
+
+    /// Whether the program has looked for `key` in `map` as it is now, and may have found it.
+    pub fn may_have_found(&mut self, map: Symbol, key: &Value<'a>) -> bool {
+        self.logic.has_tested(contains(map, key)) && {
+            let is_found = self.logic.test(contains(map, key));
+            self.decide(is_found) != Truth::FALSE
+        }
     }
 
     /// `whole.get(index)`, with the item reached in the same way as `whole` is.
@@ -286,6 +303,13 @@ impl<'a> State<'a> {
         if let Some(order) = left.compare(&right) {
             return order.is_eq().into();
         }
+        for (argument, other) in [(&left, &right), (&right, &left)] {
+            if let Some(name) = other.as_text()
+                && argument.symbol.is_same(Symbol::some_argument())
+            {
+                return self.logic.option(name);
+            }
+        }
         match (&left.kind, &right.kind) {
             _ if left.symbol.is_same(right.symbol) => Truth::TRUE,
             (Kind::Bool(left), Kind::Bool(right)) => {
@@ -326,4 +350,8 @@ impl<'a> State<'a> {
             }
         }
     }
+}
+
+fn contains(collection: Symbol, key: &Value) -> Symbol {
+    Symbol::of("contains", &[collection, key.symbol])
 }

@@ -77,6 +77,8 @@ struct Test {
     ends_loop: bool,
     /// The program has branched on it.
     is_branched_on: bool,
+    /// It says whether the command line has a certain option.
+    is_option: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -103,6 +105,15 @@ impl Symbol {
             id: if operands.iter().any(|operand| operand.is_anonymous()) { 0 } else { id | 1 },
             inputs: operands.iter().fold(0, |inputs, operand| inputs | operand.inputs),
         }
+    }
+
+    /// Stands for whichever argument of the command line a program is looking for.
+    pub fn some_argument() -> Symbol {
+        Symbol::of("some argument", &[]).depending_on(Symbol::WORLD)
+    }
+
+    pub fn identity(self) -> Option<u64> {
+        (!self.is_anonymous()).then_some(self.id)
     }
 
     pub fn is_anonymous(self) -> bool {
@@ -159,6 +170,19 @@ impl Logic {
         let truth = self.unknown(symbol.inputs);
         if !symbol.is_anonymous() {
             self.tests_by_symbol.insert(symbol.id, truth);
+        }
+        truth
+    }
+
+    pub fn has_tested(&self, symbol: Symbol) -> bool {
+        self.tests_by_symbol.contains_key(&symbol.id)
+    }
+
+    /// Whether the command line has the option `name`.
+    pub fn option(&mut self, name: &str) -> Truth {
+        let truth = self.test(Symbol::of(("option", name), &[]));
+        if let Some(node) = self.node(truth) {
+            self.tests[node.test].is_option = true;
         }
         truth
     }
@@ -284,6 +308,7 @@ impl Logic {
         let newer = (earlier.input_count + 1..=later.input_count).take(INPUT_BITS as usize);
         // Two guesses may go together, since nothing is reported on the word of either.
         earlier.inputs & later.inputs & !GUESSED == 0
+            || earlier.is_option && later.is_option
             || newer.map(input_bit).any(|input| later.inputs & !earlier.inputs & input != 0)
     }
 
@@ -338,8 +363,13 @@ impl Logic {
     }
 
     fn new_test(&mut self, inputs: u64) -> Truth {
-        let test =
-            Test { inputs, input_count: self.inputs, is_branched_on: false, ends_loop: false };
+        let test = Test {
+            inputs,
+            input_count: self.inputs,
+            is_branched_on: false,
+            ends_loop: false,
+            is_option: false,
+        };
         self.tests.push(test);
         self.add(Node { test: self.tests.len() - 1, then: Truth::TRUE, otherwise: Truth::FALSE })
     }

@@ -24,6 +24,8 @@ pub struct State<'a> {
     pub path: Truth,
     pub memory: Memory<'a>,
     pub broadcasts: Broadcasts<'a>,
+    /// DataFusion's sessions, by their own identities and by those of their contexts.
+    pub(super) sessions: HashMap<u64, Session>,
     pub clock: Clock,
     pub parts: Parts<'a>,
     /// Present while a UDF's body is run, with what that has done so far.
@@ -62,6 +64,8 @@ pub struct Broadcasts<'a> {
     pub(super) clones: Vec<(Address, Site)>,
     /// For each slot, its parts whose clones were broadcast.
     pub(super) snapshots: HashMap<Slot, Vec<(Address, BroadcastId)>>,
+    /// For a handle in a struct, the field of that struct to which its original has moved.
+    pub(super) original_fields: HashMap<BroadcastId, &'a str>,
     /// Uses on other threads that nothing is known to have waited for.
     pub(super) unordered_uses: Vec<UnorderedUse<'a>>,
     /// The statics that jobs have changed on their workers: the UDF, and the change.
@@ -80,6 +84,14 @@ pub struct Broadcast<'a> {
     pub(super) original: Option<Site>,
     /// How it has been used after `destroy`. Doing the same again is the same fault.
     pub(super) reported: HashSet<Result<&'a str, Site>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Session {
+    /// The slot of a table, whose columns are the functions that have been registered.
+    pub(super) functions: Slot,
+    /// Its queries are known to run in this process.
+    pub is_embedded: bool,
 }
 
 /// A call of `broadcast`.
@@ -120,6 +132,7 @@ impl<'a> State<'a> {
             path: Truth::TRUE,
             memory,
             broadcasts: Broadcasts::default(),
+            sessions: HashMap::default(),
             clock: Clock::default(),
             parts: Parts::default(),
             worker: None,
@@ -157,6 +170,12 @@ impl<'a> State<'a> {
     /// An `Option` or a `Result` of `inner`, which may be absent for an unknown reason.
     pub fn maybe(&mut self, inner: Value<'a>) -> Value<'a> {
         Value::optional(self.logic.unknown(inner.symbol.inputs), inner)
+    }
+
+    /// A `Result` of `inner`, whose failure has nothing to do with any other value.
+    pub fn fallible(&mut self, inner: Value<'a>) -> Value<'a> {
+        let outcome = self.logic.new_input();
+        Value::optional(self.logic.test(outcome), inner)
     }
 
     /// What the current path says about `truth`.

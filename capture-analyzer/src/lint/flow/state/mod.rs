@@ -12,6 +12,7 @@ mod logic;
 mod machine;
 mod memory;
 mod parts;
+mod queries;
 mod serialization;
 mod typing;
 mod value;

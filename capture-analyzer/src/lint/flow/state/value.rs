@@ -7,7 +7,7 @@ use super::clock::{Clock, Timestamp};
 pub use super::journal::Slot;
 use super::logic::{Symbol, Truth};
 use super::parts::PartId;
-use crate::lint::flow::trace::{Call, Event, Udf};
+use crate::lint::flow::trace::{Call, Event, Udf, Usage};
 use crate::lint::semantic::{CellKind, CollectionKind, Id, Meaning, Type};
 use crate::lint::source::Span;
 use crate::lint::syntax::{Closure, Function, LocalId};
@@ -21,6 +21,9 @@ pub const MAX_PARTS: usize = 512;
 
 /// Clones of a handle have the same id.
 pub type BroadcastId = usize;
+
+/// A use of one broadcast, and the condition under which it is that one.
+pub type Use<'a> = (Truth, BroadcastId, Usage<'a>);
 
 #[derive(Clone, Default)]
 pub struct Value<'a> {
@@ -87,6 +90,7 @@ pub enum Kind<'a> {
     Udf(Option<Rc<UdfValue<'a>>>),
     /// A context, and a UDF.
     Job(Rc<[Value<'a>; 2]>),
+    Query(Rc<Query<'a>>),
     /// The bytes of a UDF or a handle.
     Serialized(Rc<Value<'a>>),
     /// One of several values, each with the condition under which it is.
@@ -274,6 +278,31 @@ pub enum Callee<'a> {
     Block(Rc<ClosureValue<'a>>),
     /// Awaits the argument, and wraps its result in `Ok`, as `timeout` does.
     Timeout,
+    /// Runs a query, which makes these uses.
+    Query(Vec<Use<'a>>),
+}
+
+/// An `Expr` or a `DataFrame` of DataFusion's.
+pub enum Query<'a> {
+    Column(Column<'a>),
+    Table(Table<'a>),
+}
+
+#[derive(Clone, Default)]
+pub struct Column<'a> {
+    pub name: Option<Rc<str>>,
+    /// The columns that it reads, until it is a part of a table.
+    pub inputs: Vec<Rc<str>>,
+    /// What its UDFs held when they were serialized.
+    pub uses: Vec<Use<'a>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Table<'a> {
+    /// Those that are known. Each is computed only if it is read.
+    pub columns: Vec<Column<'a>>,
+    /// What chooses its rows, and so is always computed.
+    pub filter: Column<'a>,
 }
 
 pub struct UdfValue<'a> {
@@ -479,6 +508,16 @@ impl<'a> Value<'a> {
         if let Kind::Text { text, .. } = &self.kind { text.as_deref() } else { None }
     }
 
+    pub fn as_column(&self) -> Option<Column<'a>> {
+        let Kind::Query(query) = &self.kind else { return None };
+        if let Query::Column(column) = &**query { Some(column.clone()) } else { None }
+    }
+
+    pub fn as_table(&self) -> Option<Table<'a>> {
+        let Kind::Query(query) = &self.kind else { return None };
+        if let Query::Table(table) = &**query { Some(table.clone()) } else { None }
+    }
+
     /// The struct or the enum that it is a value of.
     pub fn declared_type(&self) -> Option<Id> {
         let Kind::Record(record) = &self.kind else { return None };
@@ -525,6 +564,7 @@ impl<'a> Value<'a> {
             }
             Kind::Broadcast(_)
             | Kind::Job(_)
+            | Kind::Query(_)
             | Kind::Serialized(_)
             | Kind::Iterator(_)
             | Kind::Entry(_)
