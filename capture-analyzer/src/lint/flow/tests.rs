@@ -482,6 +482,7 @@ fn sql_uses_the_functions_that_its_own_session_had_when_it_was_planned() {
         ("SELECT f, 'f(id)', elf(id) FROM rows", "collect()"),
         ("SELECT id FROM (SELECT id, f(id) FROM rows)", "collect()"),
         ("SELECT id, f(id) AS y FROM rows", "drop_columns(&[\"y\"])?.show()"),
+        ("SELECT id, f(id) + id FROM rows", "select_columns(&[\"id\"])?.show()"),
         ("EXPLAIN SELECT f(id) FROM rows", "show()"),
         ("SELECT f(id) FROM rows LIMIT 0", "show()"),
         ("SELECT id -- , f(id)\nFROM rows", "show()"),

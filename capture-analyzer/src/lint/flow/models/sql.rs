@@ -30,15 +30,17 @@ pub fn table<'a>(statement: &str, functions: &Table<'a>) -> Table<'a> {
         }
         let part = &words[start..position];
         match clause {
-            "select" => table.columns.push(calls(part).named(part.last().copied())),
+            "select" => table.columns.push(calls(part).named(alias(part))),
             "where" | "having" => table.filter = Column::of([table.filter, calls(part)]),
             _ => {}
         }
         (clause, start) = (if ends_clause { word } else { clause }, position + 1);
     }
-    // What ends in a bracket has no alias.
-    table.columns.iter_mut().for_each(|column| _ = column.name.take_if(|name| &**name == ")"));
     table
+}
+
+fn alias<'t>(column: &[&'t str]) -> Option<&'t str> {
+    if let [.., "as" | ")", name] = column { Some(name) } else { None }
 }
 
 /// The words and the punctuation, without the quoted texts.
