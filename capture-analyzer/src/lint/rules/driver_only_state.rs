@@ -2,6 +2,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::messages::the_udf;
 use super::{Check, Checker, Finding, Program, Rule};
+use crate::lint::fixes::{self, UdfCode};
 use crate::lint::flow::{Action, Write};
 use crate::lint::levels::Level;
 use crate::lint::semantic::{Id, Model, Type};
@@ -16,25 +17,24 @@ A static is not a capture. A worker has its own, and runs `main` only as far as 
 sees what the driver stores after that.
 
 ```rust
-static LIMIT: AtomicUsize = AtomicUsize::new(0);
-LIMIT.store(10, Ordering::Relaxed);
+static BANNED: std::sync::OnceLock<Vec<u32>> = std::sync::OnceLock::new();
+BANNED.set(vec![3, 5]).unwrap();
 #[udf]
-let is_small = |n: usize| n < LIMIT.load(Ordering::Relaxed);
+let is_banned = |id: u32| BANNED.get().unwrap().contains(&id);
 ```
 
-Read it on the driver and capture the value, or broadcast it.
+Broadcast the value, or capture it if it is as small as a number. If it cannot be serialized, or each
+worker can load it for itself, build it in a `#[udf(per_worker)]` closure.
 
 ```rust
-static LIMIT: AtomicUsize = AtomicUsize::new(0);
-LIMIT.store(10, Ordering::Relaxed);
-let limit = LIMIT.load(Ordering::Relaxed);
+let banned = ctx.broadcast(vec![3_u32, 5])?;
 #[udf]
-let is_small = |n: usize| n < limit;
+let is_banned = |id: u32| banned.value().contains(&id);
 ```
 
-A static that is set before `init`, or that fills itself as a `LazyLock` or `get_or_init` does, is
-the same on every worker. But if the driver `set`s a `OnceLock`, a UDF's `get_or_init` gives the
-fallback and not the driver's value, and that is reported.
+A static is not reported if it is set before `init`, if a builder sets it on the worker, or if it
+fills itself as a `LazyLock` or `get_or_init` does. But if the driver `set`s a `OnceLock`, a UDF's
+`get_or_init` gives the fallback and not the driver's value, and that is reported.
 "#,
     check: Check::Program(check),
 };
@@ -45,7 +45,8 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
     }
     let set_on_driver = set_only_on_driver(model, program);
     let reads = program.functions.values().flat_map(|summary| &summary.static_reads);
-    for read in reads {
+    let placements = program.placements();
+    for read in reads.filter(|read| !placements.stays_on_driver(read.udf)) {
         let Some(written) = set_on_driver.get(&read.global) else { continue };
         let global = model.global(read.global);
         let message = format!(
@@ -53,6 +54,8 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
             the_udf(read.udf_name),
             global.name
         );
+        let suggestion = UdfCode::at(model, read.udf)
+            .and_then(|it| fixes::in_place_of_static(&it, read.global, read.sites[1], *written));
         let finding =
             Finding::new(RULE.name, message, read.sites[0], "a worker sees its initial value")
                 .inside(read.sites[1], "it is read here")
@@ -61,9 +64,17 @@ fn check(Checker { model, .. }: Checker, program: &Program, findings: &mut Vec<F
                     Site { file: read.global.file, span: global.span },
                     "each process has its own",
                 )
-                .help("read it on the driver, and capture or broadcast the value");
+                .suggest(suggestion, help(&global.name));
         findings.push(Finding { udf: Some(read.udf), subject: Some(read.sites[1]), ..finding });
     }
+}
+
+fn help(global: &str) -> String {
+    let name = global.to_lowercase();
+    format!(
+        "copy the value of `{global}` into a variable on the driver, and capture or broadcast that. \
+         Or build it on each worker, with `#[udf(per_worker)] let {name} = || ..;` and `{name}.value()`"
+    )
 }
 
 /// Each such static, with the first place that sets it.

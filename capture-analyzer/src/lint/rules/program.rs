@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::lint::flow::{Action, LostWrite, Trace, Write};
+use crate::lint::flow::{Action, LostWrite, Placement, Trace, UdfName, Write};
 use crate::lint::semantic::{Id, Model};
 use crate::lint::source::Site;
 use crate::lint::syntax::{Item, Namespace};
@@ -24,15 +24,34 @@ pub struct Summary<'a> {
     /// The statics that its UDFs write.
     pub worker_writes: Vec<(Id, Write)>,
     pub lost_writes: Vec<LostWrite>,
+    pub placements: Vec<(Site, Placement)>,
 }
 
 /// A UDF reads a static.
 pub struct StaticRead<'a> {
     pub global: Id,
     pub udf: Site,
-    pub udf_name: Option<&'a str>,
+    pub udf_name: UdfName<'a>,
     /// In the UDF's own body, then wherever that leads.
     pub sites: [Site; 2],
+}
+
+/// Where each UDF is seen to run.
+pub struct Placements(HashSet<(Site, Placement)>);
+
+impl Placements {
+    pub fn new<'t>(all: impl IntoIterator<Item = &'t (Site, Placement)>) -> Self {
+        Placements(all.into_iter().copied().collect())
+    }
+
+    pub fn stays_on_driver(&self, udf: Site) -> bool {
+        let is_at = |placement| self.0.contains(&(udf, placement));
+        is_at(Placement::Driver) && !is_at(Placement::Workers) && !is_at(Placement::Query)
+    }
+
+    pub fn is_in_query(&self, udf: Site) -> bool {
+        self.0.contains(&(udf, Placement::Query))
+    }
 }
 
 impl<'a> Summary<'a> {
@@ -42,6 +61,7 @@ impl<'a> Summary<'a> {
             static_reads: Vec::new(),
             worker_writes: Vec::new(),
             lost_writes: trace.lost_writes,
+            placements: trace.placements,
         };
         for udf in &trace.udfs {
             let reads =
@@ -82,6 +102,10 @@ impl<'a> Program<'a> {
         let actions = || self.functions.values().flat_map(|summary| &summary.actions);
         actions().any(|it| matches!(it, Action::StartsThreads))
             && !actions().any(|it| matches!(it, Action::StartsWorkers(_)))
+    }
+
+    pub fn placements(&self) -> Placements {
+        Placements::new(self.functions.values().flat_map(|summary| &summary.placements))
     }
 
     pub fn actions(&self, function: Id) -> &[Action<'a>] {

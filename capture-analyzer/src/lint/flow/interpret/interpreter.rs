@@ -31,8 +31,6 @@ pub struct Interpreter<'a> {
     /// The closures of the outermost function, with the path and the time at which each was made.
     pub(super) closures: Vec<(Rc<ClosureValue<'a>>, Truth, Clock)>,
     pub(super) tasks: Vec<Task<'a>>,
-    /// What senders knew when they sent each message.
-    pub(super) messages: Vec<Clock>,
     /// What the first thread knew each time that it gave a signal, and how often the running task has waited.
     pub(super) signals: Vec<Clock>,
     pub(super) waits: usize,
@@ -187,7 +185,6 @@ impl<'a> Interpreter<'a> {
             result_uses: Vec::new(),
             closures: Vec::new(),
             tasks: Vec::new(),
-            messages: Vec::new(),
             signals: Vec::new(),
             waits: 0,
             can_suspend: None,
@@ -199,6 +196,11 @@ impl<'a> Interpreter<'a> {
     /// What the program does with the result of the call at `span`, if that is special.
     pub fn result_use(&self, span: Span) -> Option<ResultUse> {
         self.result_uses.last().filter(|(end, _)| *end == span.end).map(|(_, usage)| *usage)
+    }
+
+    /// Whether `call` and a semicolon are all of the running statement.
+    pub fn is_statement(&self, call: &Invocation) -> bool {
+        call.expr.is_some_and(|it| Span { end: it.span.end + 1, ..it.span } == self.state.statement)
     }
 
     /// Runs `work`, which costs `size` expressions, if the budget allows.

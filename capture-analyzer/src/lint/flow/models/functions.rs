@@ -15,7 +15,7 @@ pub fn function<'a>(
     let ty = standard_type(owner, &call.type_arguments);
     Ok(Some(match (owner, call.name, &first.kind) {
         (_, "Some" | "Ok", _) => Value::some(first),
-        (_, "Err", _) => Value::none(),
+        (_, "Err", _) => it.state.fail_with(Value::none(), first, span),
         (_, "exit" | "abort", _) => return Err(Diverged),
         (_, "drop", _) => it.drop_value(first, span).map(|()| Value::default())?,
         ("mem", "forget" | "size_of_val", _) | ("", "size_of_val", _) => Value::default(),
@@ -58,10 +58,16 @@ pub fn function<'a>(
         ) => first,
         ("BufReader" | "BufWriter", "with_capacity", _) => second,
         ("Box", "leak", _) | ("ManuallyDrop", "new", _) => first.borrow(false),
-        ("LazyLock" | "LazyCell" | "Lazy", "new", _) => it.apply(&first, Vec::new(), span)?,
+        ("LazyLock" | "LazyCell" | "Lazy", "new", _) => {
+            it.state.new_cell(CellKind::Lazy, Value::tuple([Value::none(), first]))
+        }
+        ("LazyLock" | "LazyCell" | "Lazy", "force", _) => first,
 
         ("iter", "once", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, vec![first]))
+        }
+        ("slice", "from_ref", _) => {
+            it.state.new_list(CollectionKind::List, vec![first]).borrow(false)
         }
         ("iter", "empty", _) => {
             Value::iterator(it.state.new_list(CollectionKind::List, Vec::new()))
@@ -100,7 +106,8 @@ pub fn function<'a>(
 
         (_, name, _) => match (name, ty) {
             (
-                "open" | "create" | "create_new" | "connect" | "connect_timeout" | "bind",
+                "open" | "create" | "create_new" | "connect" | "connect_timeout" | "bind"
+                | "open_in_memory" | "open_with_flags",
                 Some(Type::Resource(name)),
             ) => it.state.maybe(resource(name)),
             ("new" | "from", Some(Type::Cell(kind, _))) if !call.arguments.is_empty() => it

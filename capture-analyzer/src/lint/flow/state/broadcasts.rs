@@ -3,26 +3,16 @@
 use std::rc::Rc;
 
 use super::machine::{Broadcast, Creation, State, UnorderedUse};
-use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, Value};
+use super::serialization::Run;
+use super::value::{Access, Address, BroadcastId, Kind, Mode, Occurrence, Origin, UdfValue, Value};
 use super::{Fork, Symbol, Truth};
 use crate::lint::flow::trace::{
-    ComponentKind, Escape, EscapeCause, LateUse, StaleRead, Usage, ValueCall, Write,
+    ComponentKind, Escape, EscapeCause, LateUse, Placement, StaleRead, Usage, ValueCall, Write,
 };
 use crate::lint::source::Span;
 
 /// How many uses on other threads are remembered, to compare with later `destroy`s.
 const MAX_UNORDERED_USES: usize = 64;
-
-/// What is done with a UDF.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Run {
-    /// It is run here, so only the handles that it opens matter.
-    Called,
-    /// It is serialized, with every handle that it carries.
-    Serialized,
-    /// It is serialized, then run in this process or in others.
-    Shipped { in_process: bool },
-}
 
 /// A use of one broadcast, and the condition under which it is that one.
 type Use<'a> = (Truth, BroadcastId, Usage<'a>);
@@ -189,6 +179,7 @@ impl<'a> State<'a> {
     /// Something that is not followed may have made this thread wait for the others.
     pub fn synchronize(&mut self) {
         self.broadcasts.unordered_uses.retain(|it| self.clock.is_own(it.time));
+        self.clock.wait();
     }
 
     /// `value` is broadcast, sent as a row or serialized in another way.
@@ -202,21 +193,31 @@ impl<'a> State<'a> {
         }
     }
 
+    /// A job serializes `udf`, and runs it. `in_process` says that its workers are threads.
+    pub fn ship(&mut self, udf: &Value<'a>, placement: Placement, in_process: bool, span: Span) {
+        let sites = self.udfs_of(udf).into_iter().map(|(_, udf)| udf.definition.defined.site);
+        self.trace.placements.extend(sites.map(|site| (site, placement)));
+        let in_process = in_process || placement == Placement::Driver;
+        self.run_udf(udf, Run::Shipped { in_process }, span);
+    }
+
+    /// `udf` may also be worker state, whose builder is what runs.
     pub fn run_udf(&mut self, udf: &Value<'a>, run: Run, span: Span) {
         if self.worker.is_some() {
             return;
         }
-        let mut uses = Vec::new();
-        for (chosen, value) in self.alternatives(udf) {
-            let Kind::Udf(Some(udf)) = &self.dereference(value).kind else { continue };
-            let definition = &udf.definition;
+        let (mut uses, mut running) = (Vec::new(), Vec::new());
+        for (chosen, udf) in self.udfs_of(udf) {
+            if run == Run::Called && udf.may_be_built.get() {
+                continue;
+            }
             for (captured, (capture, part)) in udf.captures.iter().enumerate() {
-                let found = if capture.is_tracked() {
-                    self.contents(capture, Some(*part)).components
-                } else {
-                    Vec::new()
-                };
-                for (condition, component) in found {
+                if !capture.is_tracked() {
+                    continue;
+                }
+                let found = self.contents_in_run(capture, Some(*part), Some(run));
+                running.extend(found.builders);
+                for (condition, component) in found.components {
                     let ComponentKind::Handle { broadcast, is_opened } = component.kind else {
                         continue;
                     };
@@ -225,25 +226,61 @@ impl<'a> State<'a> {
                         self.check_current(broadcast, condition, span);
                     }
                     if is_opened || run != Run::Called {
-                        let usage =
-                            Usage::Carried { udf: Rc::clone(definition), captured, component };
-                        uses.push((condition, broadcast, usage));
+                        let udf = Rc::clone(&udf.definition);
+                        uses.push((
+                            condition,
+                            broadcast,
+                            Usage::Carried { udf, captured, component },
+                        ));
                     }
                 }
             }
-            if run == (Run::Shipped { in_process: false }) {
-                let writes = definition.effects.statics_written.iter();
-                for (global, _, event) in writes.filter(|it| it.1 == Write::Store) {
-                    let write = || (definition.defined.clone(), event.clone());
-                    self.broadcasts.static_writes.entry(*global).or_insert_with(write);
-                }
-            }
+            running.push(udf);
         }
+        running.iter().for_each(|udf| self.note_running(udf, run));
         // One that is read cannot be fixed by a narrower capture, so it comes first.
         uses.sort_by_key(
             |it| !matches!(&it.2, Usage::Carried { component, .. } if component.is_read),
         );
         self.check_uses(uses, span);
+    }
+
+    /// The known UDFs that `udf` can be, each with its condition.
+    pub fn udfs_of(&mut self, udf: &Value<'a>) -> Vec<(Truth, Rc<UdfValue<'a>>)> {
+        let alternatives = self.alternatives(udf).into_iter();
+        let known = |(condition, value)| match self.dereference(value).kind {
+            Kind::Udf(udf) => Some((condition, udf?)),
+            _ => None,
+        };
+        alternatives.filter_map(known).collect()
+    }
+
+    /// Code that is not followed may call `udf`, and so build the worker state that it uses.
+    pub fn note_possible_call(&mut self, udf: &Rc<UdfValue<'a>>) {
+        if self.worker.is_none() {
+            for (capture, part) in &udf.captures {
+                let builders = self.contents(capture, Some(*part)).builders;
+                builders.iter().for_each(|builder| self.note_running(builder, Run::Called));
+            }
+            self.note_running(udf, Run::Called);
+        }
+    }
+
+    fn note_running(&mut self, udf: &UdfValue<'a>, run: Run) {
+        let definition = &udf.definition;
+        match run {
+            Run::Serialized => {}
+            Run::Called | Run::Shipped { in_process: true } => {
+                udf.may_be_built.set(definition.name.is_builder);
+            }
+            Run::Shipped { in_process: false } => {
+                let writes = definition.effects.statics_written.iter();
+                for (global, _, event) in writes.filter(|it| it.1 == Write::Store) {
+                    let write = || (Rc::clone(definition), event.clone());
+                    self.broadcasts.static_writes.entry(*global).or_insert_with(write);
+                }
+            }
+        }
     }
 
     /// The broadcasts in `value`, each with the condition under which it is there.
@@ -283,6 +320,14 @@ impl<'a> State<'a> {
         }
     }
 
+    /// `result` with another error, which is lost sight of if it has a `Drop`.
+    pub fn fail_with(&mut self, result: Value<'a>, error: Value<'a>, span: Span) -> Value<'a> {
+        if error.needs_drop() {
+            self.note_escape(&error, span, EscapeCause::Limit);
+        }
+        result.with_error(error)
+    }
+
     /// `changed` has changed, so the broadcasts of its clones have an old value.
     pub(super) fn outdate_snapshots(&mut self, changed: Address, span: Span) {
         if self.broadcasts.snapshots.is_empty() || self.worker.is_some() {
@@ -308,6 +353,7 @@ impl<'a> State<'a> {
             let happened = Kind::Happened(Rc::new(Occurrence {
                 event: self.event(span),
                 time: self.clock.tick(),
+                last_wait: self.clock.last_wait(),
                 tests: self.logic.test_count(),
             }));
             let (condition, old) = (self.decide(condition), self.memory.slots.get(slot).clone());
@@ -319,14 +365,18 @@ impl<'a> State<'a> {
 
     /// What `slot` says has happened before this point, each with its condition.
     fn events(&mut self, slot: usize) -> Vec<(Truth, Rc<Occurrence>)> {
+        let mut events = self.events_on_any_thread(slot);
+        events.retain(|it| self.clock.has_seen(it.1.time));
+        events
+    }
+
+    fn events_on_any_thread(&mut self, slot: usize) -> Vec<(Truth, Rc<Occurrence>)> {
         let recorded = self.memory.slots.get(slot).clone();
         if matches!(recorded.kind, Kind::Unknown) {
             return Vec::new();
         }
         let events = self.alternatives(&recorded).into_iter().filter_map(|it| match &it.1.kind {
-            Kind::Happened(happened) if self.clock.has_seen(happened.time) => {
-                Some((it.0, Rc::clone(happened)))
-            }
+            Kind::Happened(happened) => Some((it.0, Rc::clone(happened))),
             _ => None,
         });
         events.collect()
@@ -335,16 +385,26 @@ impl<'a> State<'a> {
     /// Reports the first of `uses` that some run is sure to make after a `destroy`.
     fn check_uses(&mut self, uses: Vec<Use<'a>>, span: Span) {
         let (mut any, mut first, mut certain) = (Truth::FALSE, None, None);
+        let mut doubted = None;
         for (chosen, id, usage) in uses {
-            for (when, destroyed) in self.events(self.broadcasts.all[id].slot) {
-                let may_come_later =
-                    self.broadcasts.unordered_iterations.contains(&destroyed.tests);
-                if may_come_later && !matches!(usage, Usage::Method("destroy")) {
+            for (when, destroyed) in self.events_on_any_thread(self.broadcasts.all[id].slot) {
+                let is_race = !self.clock.has_seen(destroyed.time);
+                if is_race && self.broadcasts.is_out_of_order {
                     continue;
                 }
                 let both = self.logic.and(chosen, when);
+                if self.decide(both) != Truth::FALSE {
+                    doubted = Some(id);
+                }
+                let may_come_later =
+                    self.broadcasts.unordered_iterations.contains(&destroyed.tests);
+                if may_come_later && !matches!(usage, Usage::Method("destroy"))
+                    || is_race && !self.is_overtaken_by(&destroyed)
+                {
+                    continue;
+                }
                 any = self.logic.or(any, both);
-                let found = Some((id, destroyed.event.clone(), usage.clone()));
+                let found = Some((id, destroyed.event.clone(), usage.clone(), is_race));
                 if certain.is_none()
                     && self.logic.are_compatible(chosen, when)
                     && self.logic.can_coincide(self.path, both, destroyed.tests)
@@ -374,7 +434,7 @@ impl<'a> State<'a> {
                     && self.logic.can_coincide(self.path, any, usize::MAX)
             })
         });
-        if let Some((id, destroyed, usage)) = found {
+        if let Some((id, destroyed, usage, is_race)) = found {
             self.report(
                 id,
                 LateUse {
@@ -382,11 +442,22 @@ impl<'a> State<'a> {
                     destroyed,
                     made: None,
                     usage,
-                    is_race: false,
-                    is_in_loop: self.broadcasts.loop_depth > 0,
+                    aggregate: self.broadcasts.aggregate,
+                    is_race,
+                    is_in_loop: self.broadcasts.loop_depth > 0 && !is_race,
                 },
             );
+        } else if let Some(id) = doubted.filter(|id| self.broadcasts.all[*id].reported.is_empty()) {
+            let handle = Value::new(Kind::Broadcast(id), Symbol::default());
+            self.note_escape(&handle, span, EscapeCause::Undecided);
         }
+    }
+
+    /// Whether the first thread gave this one its work, and went on to `destroy` without a wait.
+    /// Other threads are run as early as they can be, so their order shows nothing.
+    fn is_overtaken_by(&self, destroyed: &Occurrence) -> bool {
+        destroyed.time.is_on_first_thread()
+            && destroyed.last_wait.is_none_or(|wait| self.clock.has_seen(wait))
     }
 
     fn note_races(&mut self, id: BroadcastId, condition: Truth, span: Span) {
@@ -400,7 +471,15 @@ impl<'a> State<'a> {
             let (used, usage, destroyed) = (event.clone(), usage.clone(), self.event(span));
             self.report(
                 id,
-                LateUse { used, destroyed, made: None, usage, is_race: true, is_in_loop: false },
+                LateUse {
+                    used,
+                    destroyed,
+                    made: None,
+                    usage,
+                    aggregate: None,
+                    is_race: true,
+                    is_in_loop: false,
+                },
             );
         }
     }
