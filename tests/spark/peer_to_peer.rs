@@ -52,13 +52,27 @@ fn wait_until_the_server_is_empty() {
     wait_until(|| Log::of_server().large_pieces().is_empty() && files().is_empty());
 }
 
+#[udf]
 #[test]
 fn a_server_that_refuses_gives_an_error_that_names_the_option() {
-    // The refusal is another if the server does not have the classes yet.
-    start().0.stop().unwrap();
+    let refuse = |session: &SparkSession| {
+        let rule = "org.apache.spark.sql.catalyst.optimizer.ConvertToLocalRelation";
+        session.conf().set("spark.sql.optimizer.excludedRules", rule).unwrap();
+    };
+    let (session, ctx) = start();
+    refuse(&session);
+    let table = ctx.broadcast(pages(2)).unwrap();
+    #[udf]
+    let length = || table.value().len();
+    let error = ctx.map(&length, [()]).unwrap_err();
+    assert_mentions(
+        &error,
+        &["`SparkOptions::peer_to_peer` cannot send", "ConvertToLocalRelation"],
+    );
+    session.stop().unwrap();
+
     let session = new_session();
-    let rule = "org.apache.spark.sql.catalyst.optimizer.ConvertToLocalRelation";
-    session.conf().set("spark.sql.optimizer.excludedRules", rule).unwrap();
+    refuse(&session);
     let options = SparkOptions::default().peer_to_peer(true);
     let error = Context::spark_with(&session, options).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Spark);

@@ -31,7 +31,9 @@ pub(super) fn jar_name() -> String {
 /// Has the server load the classes, from a jar that is among the session's files by now.
 pub(super) fn install(spark: &SparkSession) -> Result<(), Error> {
     let class = format!("{PACKAGE}.Torrents");
-    let register = || spark.register_java_function(PACKAGE, &class, Some("BOOLEAN"), false);
+    let register = || {
+        spark.register_java_function(PACKAGE, &class, Some("BOOLEAN"), false).map_err(Error::from)
+    };
     // The server has the classes already if any session has used them.
     if register().is_err() {
         add_to_class_path(spark)?;
