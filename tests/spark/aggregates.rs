@@ -55,7 +55,7 @@ fn an_aggregate_runs_in_sql() {
     assert_eq!(answers(format!("SELECT weighted(value, weight) FROM {ROWS}")), ["4.0"]);
     // The manual warns of these two limits.
     let mixed = session.sql(&format!("SELECT weighted(value, weight), count(*) FROM {ROWS}"));
-    let error = mixed.and_then(|frame| frame.collect()).unwrap_err().into();
+    let error = mixed.map_or_else(Into::into, |frame| crate::failure_of(&frame));
     assert_mentions(&error, &["cannot be invoked together with"]);
     assert!(answers(format!("SELECT weighted(value, weight) FROM {ROWS} WHERE false")).is_empty());
     assert_eq!(
