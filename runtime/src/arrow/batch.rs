@@ -11,6 +11,7 @@ use super::column_type::ColumnType;
 use super::input::Column;
 use super::mismatch::ReadError;
 use super::numbers;
+use super::plain::{self, PlainColumn};
 use super::read::{Cell, Row};
 use super::write::ColumnWriter;
 use crate::error::Error;
@@ -69,7 +70,14 @@ impl ColumnBatch {
         let columns: &'de [Column] = columns;
         if numbers::is_number::<Out>() {
             let (mut values, mut null_rows) = (Vec::with_capacity(*rows), Vec::new());
-            for index in 0..*rows {
+            let plain: Vec<_> = columns.iter().map(PlainColumn::new).collect();
+            // A loop of its own, which the code for all other rows does not slow down.
+            while values.len() < *rows
+                && let Some(mut row) = plain::read(&plain, values.len())
+            {
+                values.push(function(&mut row));
+            }
+            for index in values.len()..*rows {
                 match read_row(site, columns, input, index) {
                     Ok(Some(mut row)) => values.push(function(&mut row)),
                     Ok(None) => null_rows.push(index),

@@ -6,6 +6,7 @@ mod input;
 mod known;
 mod mismatch;
 mod numbers;
+mod plain;
 mod read;
 mod trace;
 mod unwrap;

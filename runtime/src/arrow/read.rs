@@ -54,23 +54,6 @@ impl<'de> Cell<'de> {
         value.map_err(|error| error.at_column(self.column, type_name::<T>()))
     }
 
-    /// Reads the usual integers in a few instructions, which are inlined into the loop over the
-    /// rows, and leaves all else to `read`.
-    #[inline(always)]
-    fn number<V: Visitor<'de>>(
-        self,
-        visitor: V,
-        read: impl FnOnce(V) -> ReadResult<V::Value>,
-    ) -> ReadResult<V::Value> {
-        let value = match &self.column.values {
-            Values::Long(values) if !self.is_null() => values[self.index],
-            Values::Integer(values) if !self.is_null() => values[self.index].into(),
-            _ => return out_of_line(|| self.present(|| read(visitor))),
-        };
-        let name_column = |error: ReadError| error.at_column(self.column, type_name::<V::Value>());
-        visitor.visit_i64(value).map_err(name_column)
-    }
-
     /// Runs `check` unless the column is already known to suit `T`.
     #[inline]
     fn check_once<T>(self, check: impl FnOnce() -> ReadResult<()>) -> ReadResult<()> {
@@ -214,11 +197,6 @@ impl<'de> Cell<'de> {
     }
 }
 
-#[inline(never)]
-fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
 fn exact_double(integer: i128) -> ReadResult<f64> {
     let double = integer as f64;
     if double as i128 == integer { Ok(double) } else { Err(inexact(integer)) }
@@ -269,9 +247,9 @@ macro_rules! unconverted {
 
 macro_rules! integers {
     ($($method:ident $visit:ident)*) => {$(
-        #[inline(always)]
+        #[inline]
         fn $method<V: Visitor<'de>>(self, visitor: V) -> ReadResult<V::Value> {
-            self.number(visitor, |visitor| match self.decimal() {
+            self.present(|| match self.decimal() {
                 Some(text) => visitor.$visit(from_decimal(&text)?),
                 None => self.visit(visitor),
             })

@@ -49,16 +49,36 @@ thread_local! {
 static RUNNING: Global<LocalKey<RefCell<Option<Additions>>>> = Global::new(OWN_RUNNING);
 
 /// Returns false if this thread is running no batch.
-#[inline]
+#[inline(always)]
 pub(super) fn add_to_batch<T: Accumulate>(key: HandleKey, value: T) -> bool {
-    RUNNING.with_borrow_mut(|running| {
-        let Some(Additions(sums)) = running else { return false };
-        let found = sums.iter_mut().find(|(known, _)| *known == key);
-        match found.and_then(|(_, sum)| (&mut **sum as &mut dyn Any).downcast_mut::<T>()) {
-            Some(sum) => sum.accumulate(value),
-            None => sums.push((key, Box::new(value))),
-        }
-        true
+    // Outside a notebook this is `RUNNING`, which could be reached only through a pointer.
+    let left = OWN_RUNNING.try_with(|running| add_to_sum(running, key, value));
+    left.is_ok_and(|left| left.is_none_or(|value| add_first(key, value)))
+}
+
+/// Gives the value back if the batch has no such sum yet.
+#[inline(always)]
+fn add_to_sum<T: Accumulate>(
+    running: &RefCell<Option<Additions>>,
+    key: HandleKey,
+    value: T,
+) -> Option<T> {
+    let mut running = running.borrow_mut();
+    let sums = running.as_mut().map_or(&mut [][..], |Additions(sums)| sums);
+    let found =
+        sums.iter_mut().find(|(known, _)| (known.id, known.context) == (key.id, key.context));
+    match found.and_then(|(_, sum)| (&mut **sum as &mut dyn Any).downcast_mut::<T>()) {
+        Some(sum) => sum.accumulate(value),
+        None => return Some(value),
+    }
+    None
+}
+
+#[cold]
+fn add_first<T: Accumulate>(key: HandleKey, value: T) -> bool {
+    RUNNING.with(|running| {
+        let Some(value) = add_to_sum(running, key, value) else { return true };
+        running.borrow_mut().as_mut().map(|it| it.0.push((key, Box::new(value)))).is_some()
     })
 }
 
