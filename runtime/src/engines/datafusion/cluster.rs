@@ -30,4 +30,5 @@ pub(super) trait Cluster: Send + Sync {
 }
 
 /// In a session's configuration, this says that the session has a cluster.
+#[cfg_attr(not(feature = "ballista"), allow(dead_code))]
 pub(super) struct NewCluster(pub(super) Box<dyn Fn() -> Arc<dyn Cluster> + Send + Sync>);
