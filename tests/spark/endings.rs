@@ -17,7 +17,8 @@ fn lines(sink: &Sink) -> usize {
 
 #[udf]
 #[test]
-fn captures_are_dropped_with_their_task_and_broadcasts_with_their_context() {
+#[ignore = "it needs a cluster to itself"]
+fn alone_captures_are_dropped_with_their_task_and_broadcasts_with_their_context() {
     let session = &new_session();
     let ctx = Context::spark(session).unwrap();
     let captured = Sink::new(scratch_file("captured"), OnDrop::Sleep(Duration::from_millis(300)));
@@ -37,7 +38,8 @@ fn captures_are_dropped_with_their_task_and_broadcasts_with_their_context() {
 
 #[udf]
 #[test]
-fn a_drop_that_panics_is_reported() {
+#[ignore = "it needs a cluster to itself"]
+fn alone_a_drop_that_panics_is_reported() {
     let ctx = Context::spark(&new_session()).unwrap();
     let captured = Sink::new(scratch_file("unused"), OnDrop::Panic);
     #[udf]

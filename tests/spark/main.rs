@@ -2,7 +2,8 @@
 //!
 //!     examples/spark.sh cargo test --features spark --test spark
 //!
-//! The tests named `alone_` fill the cluster, read its logs or kill its executors. They run in turn:
+//! The tests named `alone_` fill the cluster, read its logs, kill its executors, or test `close`,
+//! which cannot reach a worker whose core another test holds. They run in turn:
 //!
 //!     examples/spark.sh --cores 2 --server-memory 512m \
 //!         cargo test --features spark --test spark -- --ignored --test-threads 1 alone_

@@ -12,7 +12,8 @@ use crate::{DESTROYED, assert_mentions, failure_of, ids, new_session, scratch_fi
 
 #[udf]
 #[test]
-fn worker_state_outlives_queries_and_is_dropped_with_its_context() {
+#[ignore = "it needs a cluster to itself"]
+fn alone_worker_state_outlives_queries_and_is_dropped_with_its_context() {
     let session = new_session();
     let ctx = Context::spark(&session).unwrap();
     let (builds, rows) = (scratch_file("builds"), scratch_file("rows"));
