@@ -1,5 +1,6 @@
 //! What only a cluster has: other processes, other builds and an object store.
 
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 use std::{env, fs, process, thread};
@@ -77,6 +78,70 @@ async fn an_executor_that_is_killed_in_a_query_or_a_job_changes_no_answer() {
     assert!(ctx.map(&count, 1000..2000).unwrap().into_iter().eq((3000..6000).step_by(3)));
     assert_eq!(counted.total(), 1000);
     assert_eq!(killer.join().unwrap().len(), 1);
+}
+
+#[udf]
+#[tokio::test]
+async fn a_batch_runs_again_if_its_results_are_lost_before_the_client_has_them() {
+    let cluster = Cluster::start(1);
+    let ctx = Context::datafusion(&cluster.connect().await).unwrap();
+    let (calls, counted) = (scratch("calls"), ctx.accumulator(0_u64).unwrap());
+    // Ballista has opened the file for the results by now.
+    #[udf]
+    let lose_results = |losses: usize| {
+        counted.add(1);
+        append(&calls, "a call");
+        if lines(&calls).len() <= losses {
+            let inside = |folder| fs::read_dir(folder).unwrap().map(|it| it.unwrap().path());
+            inside(env::temp_dir()).flat_map(inside).try_for_each(fs::remove_dir_all).unwrap();
+        }
+        losses
+    };
+    assert_eq!(ctx.map(&lose_results, [1]).unwrap(), [1]);
+    assert_eq!((ctx.report().retries, counted.total()), (1, 1));
+
+    assert_eq!(ctx.map(&lose_results, [usize::MAX]).unwrap_err().kind(), ErrorKind::Engine);
+    assert_eq!((lines(&calls).len(), counted.total()), (2 + 3, 1));
+}
+
+#[udf]
+#[tokio::test]
+async fn another_contexts_work_does_not_delay_the_drop_of_worker_state() {
+    let cluster = Cluster::start(1);
+    let session = cluster.connect().await;
+    let [ctx, other] = [(); 2].map(|()| Context::datafusion(&session).unwrap());
+    let (output, steps) = (scratch("output"), scratch("steps"));
+    #[udf(per_thread)]
+    let writer = || fs::File::create(&output).map(BufWriter::new);
+    #[udf]
+    let save = |n: i64| writer.with(|writer| writeln!(writer, "{n}").is_ok());
+    #[udf]
+    let hold_a_thread = || {
+        append(&steps, "started");
+        wait_until(|| lines(&steps).len() == 2);
+    };
+
+    ctx.map(&save, [7]).unwrap();
+    let saved = thread::scope(|scope| {
+        scope.spawn(|| other.map(&hold_a_thread, [()]).unwrap());
+        wait_until(|| lines(&steps).len() == 1);
+        let saved = ctx.close().map(|()| lines(&output));
+        append(&steps, "closed");
+        saved
+    });
+    assert_eq!(saved.unwrap(), ["7"]);
+}
+
+/// The files of `numbers` say that they are sorted, and a shuffle reads them in any order.
+#[tokio::test]
+async fn a_join_of_sorted_files_loses_no_match() {
+    let session = cluster::shared().connect().await;
+    add_numbers(&session).await;
+    let sum = "SELECT sum(b.n) FROM numbers b WHERE b.n = a.n - 2";
+    let query = format!("SELECT ({sum}) FROM numbers a WHERE n IN (1, 5) ORDER BY n");
+    for _ in 0..8 {
+        assert_eq!(sql(&session, &query).await.unwrap(), ["NULL", "3"]);
+    }
 }
 
 /// A copy of this program with another build id, or with none and another hash.

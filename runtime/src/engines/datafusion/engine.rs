@@ -22,7 +22,7 @@ pub(super) struct DataFusionEngine {
     /// The context's end takes it, since the session's functions hold this engine in turn.
     session: Mutex<Option<SessionContext>>,
     /// Even with a cluster, the planner in this process runs calls whose arguments are constant.
-    worker: Worker,
+    worker: Arc<Worker>,
     cluster: Option<Arc<dyn Cluster>>,
     shutdown: Duration,
 }
@@ -33,7 +33,7 @@ impl DataFusionEngine {
     pub(super) fn start(session: &SessionContext, limits: Limits) -> Context {
         let engine = DataFusionEngine {
             session: Mutex::new(Some(session.clone())),
-            worker: Worker::new(limits.shutdown),
+            worker: Arc::new(Worker::new(limits.shutdown)),
             cluster: session.copied_config().get_extension::<NewCluster>().map(|new| new.0()),
             shutdown: limits.shutdown,
         };
@@ -151,9 +151,9 @@ impl Driver {
 }
 
 impl Host for Driver {
-    fn worker(&self) -> Result<(&Worker, Arc<dyn ResourceSource>), Error> {
+    fn worker(&self) -> Result<(Arc<Worker>, Arc<dyn ResourceSource>), Error> {
         self.check_alive()?;
-        Ok((&self.engine.worker, Arc::<JobSpec>::clone(&self.job)))
+        Ok((Arc::clone(&self.engine.worker), Arc::<JobSpec>::clone(&self.job)))
     }
 
     #[cfg(feature = "ballista")]

@@ -53,7 +53,7 @@ impl Description {
 /// What differs between the process that made a function, and those that got it in a plan.
 pub(super) trait Host: Send + Sync {
     /// Where the UDF runs, and where its bytes come from. It fails if the UDF must not run.
-    fn worker(&self) -> Result<(&Worker, Arc<dyn ResourceSource>), Error>;
+    fn worker(&self) -> Result<(Arc<Worker>, Arc<dyn ResourceSource>), Error>;
 
     /// The error as this process gives it to DataFusion.
     fn report(&self, error: Error) -> DataFusionError {

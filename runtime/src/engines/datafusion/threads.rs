@@ -27,6 +27,8 @@ struct Shared {
 struct State {
     idle: Vec<Sender<Message>>,
     busy: usize,
+    /// How often the idle threads have been called. A busy thread misses such a call.
+    calls_to_idle: u64,
 }
 
 /// Work, with the way back to its thread. A thread ends when nobody has that.
@@ -59,7 +61,10 @@ impl Threads {
         limit: Duration,
         work: impl Fn() -> Result<(), Error> + Clone + Send + 'static,
     ) -> Result<(), Error> {
-        let idle = std::mem::take(&mut lock(&self.0.state).idle);
+        let mut state = lock(&self.0.state);
+        state.calls_to_idle += 1;
+        let idle = std::mem::take(&mut state.idle);
+        drop(state);
         let (count, started, (sender, outcomes)) = (idle.len(), Instant::now(), channel());
         for thread in idle {
             let sender = sender.clone();
@@ -109,17 +114,27 @@ impl Threads {
 fn serve(messages: Receiver<Message>, shared: &Weak<Shared>) {
     for Message(work, this_thread) in messages {
         let reply = work();
-        // Some state may have been released while this thread was busy.
-        if let Err(error) = WorkerCache::drop_thread_values() {
-            warn(format_args!("{error:?}"));
-        }
         if let Some(shared) = shared.upgrade() {
-            let mut state = lock(&shared.state);
-            state.idle.push(this_thread);
-            state.busy -= 1;
-            shared.became_idle.notify_all();
+            shared.become_idle(this_thread);
         }
         reply();
+    }
+}
+
+impl Shared {
+    /// First drops the state that was released while this thread was busy, up to the last moment.
+    fn become_idle(&self, this_thread: Sender<Message>) {
+        let (mut state, mut seen) = (lock(&self.state), None);
+        while seen.replace(state.calls_to_idle) != Some(state.calls_to_idle) {
+            drop(state);
+            if let Err(error) = WorkerCache::drop_thread_values() {
+                warn(format_args!("{error:?}"));
+            }
+            state = lock(&self.state);
+        }
+        state.idle.push(this_thread);
+        state.busy -= 1;
+        self.became_idle.notify_all();
     }
 }
 

@@ -167,10 +167,12 @@ impl Cluster for Client {
         let complete = move |outcome| drop(reply.send((spec.first_row, outcome)));
         let no_thread =
             |error| Error::new(ErrorKind::Worker, format!("a thread does not start: {error}"));
-        let (run, complete_here) = (
-            move || receive(&store, &job, block_on(query?.query(&session)).map_err(no_thread)??),
-            complete.clone(),
-        );
+        let run = move || {
+            let count_retry = || job.metrics.add(|report| report.retries += 1);
+            let reply = block_on(query?.query(&session, count_retry)).map_err(no_thread)??;
+            receive(&store, &job, reply)
+        };
+        let complete_here = complete.clone();
         let run_and_reply = move || {
             let caught = |payload: Box<_>| Err(panicked("the query of a batch", &*payload));
             complete(catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(caught));

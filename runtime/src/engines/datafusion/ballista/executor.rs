@@ -26,7 +26,6 @@ const IDLE_UDF: Duration = Duration::from_secs(60);
 const IDLE_CONTEXT: Duration = Duration::from_secs(30 * 60);
 
 pub(super) struct Executor {
-    pub(super) worker: Worker,
     id: u64,
     /// By the prefix of their objects.
     contexts: Mutex<BTreeMap<String, Arc<Loaded>>>,
@@ -34,6 +33,8 @@ pub(super) struct Executor {
 
 /// What this executor has of one context.
 struct Loaded {
+    /// Only its own thread can drop a `PerThread` value, so no other context may keep one busy.
+    worker: Arc<Worker>,
     store: Store,
     prefix: String,
     executor: u64,
@@ -46,9 +47,7 @@ struct Loaded {
 
 impl Executor {
     pub(super) fn new() -> Executor {
-        let (worker, id) =
-            (Worker::new(Limits::default().shutdown), RandomState::new().hash_one(0));
-        Executor { worker, id, contexts: Mutex::default() }
+        Executor { id: RandomState::new().hash_one(0), contexts: Mutex::default() }
     }
 
     /// Notes that the UDF with this id is in use.
@@ -56,6 +55,7 @@ impl Executor {
         let (mut contexts, now) = (lock(&self.contexts), Instant::now());
         if !contexts.contains_key(&delivery.prefix) {
             let loaded = Loaded {
+                worker: Arc::new(Worker::new(Limits::default().shutdown)),
                 store: Store::open(&delivery.store)?,
                 prefix: delivery.prefix.clone(),
                 executor: self.id,
@@ -81,9 +81,10 @@ impl Executor {
     ) -> Result<TaskReply, Error> {
         let spec = TaskSpec { job: RandomState::new().hash_one(0), ..spec };
         let source = self.source(delivery, spec.job)?;
-        let (store, runner) = (&source.loaded.store, self.worker.runner(source.clone()));
+        let Loaded { worker, store, .. } = &*source.loaded;
+        let runner = worker.runner(source.clone());
         let rows = rows.read(store, &"a batch of rows")?;
-        let TaskOutput { results, elapsed } = self.worker.threads.run(move || {
+        let TaskOutput { results, elapsed } = worker.threads.run(move || {
             let output = runner.run_on_this_thread(spec, &rows.whole()?);
             let dropped = runner.cache.evict(Eviction::Job(spec.job));
             output.and_then(|output| dropped.map(|()| output))
@@ -100,8 +101,8 @@ impl Executor {
         })
     }
 
-    /// Drops what is no longer wanted. With `is_ending`, that is everything.
-    pub(super) fn sweep(&self, is_ending: bool) {
+    /// Drops what is no longer wanted.
+    pub(super) fn sweep(&self) {
         let mut contexts = lock(&self.contexts);
         contexts.retain(|_, it| {
             Arc::strong_count(it) > 1 || !lock(&it.udfs).is_empty() || !lock(&it.handles).is_empty()
@@ -109,18 +110,25 @@ impl Executor {
         let all: Vec<_> = contexts.values().cloned().collect();
         drop(contexts);
         for loaded in all {
-            let is_gone = is_ending || lock(&loaded.last_use).elapsed() > IDLE_CONTEXT;
-            let outcome =
-                self.sweep_udfs(&loaded, is_gone).and(self.sweep_handles(&loaded, is_gone));
-            if let Err(error) = outcome {
+            let is_gone = lock(&loaded.last_use).elapsed() > IDLE_CONTEXT;
+            if let Err(error) = loaded.sweep_udfs(is_gone).and(loaded.sweep_handles(is_gone)) {
                 warn(format_args!("{error:?}"));
             }
         }
     }
 
-    fn sweep_udfs(&self, loaded: &Loaded, is_gone: bool) -> Result<(), Error> {
+    /// Drops everything, and tells the clients so.
+    pub(super) fn clear(&self) -> Result<(), Error> {
+        let contexts = std::mem::take(&mut *lock(&self.contexts));
+        let clear = |loaded: Arc<Loaded>| loaded.worker.clear().and(loaded.sweep_handles(true));
+        contexts.into_values().map(clear).fold(Ok(()), Result::and)
+    }
+}
+
+impl Loaded {
+    fn sweep_udfs(&self, is_gone: bool) -> Result<(), Error> {
         let mut idle = Vec::new();
-        lock(&loaded.udfs).retain(|id, last_use| {
+        lock(&self.udfs).retain(|id, last_use| {
             let goes = is_gone || last_use.elapsed() > IDLE_UDF;
             idle.extend(goes.then_some(*id));
             !goes
@@ -130,22 +138,19 @@ impl Executor {
             .fold(Ok(()), Result::and)
     }
 
-    fn sweep_handles(&self, loaded: &Loaded, is_gone: bool) -> Result<(), Error> {
-        let handles = lock(&loaded.handles).clone();
-        let names =
-            if is_gone || handles.is_empty() { Vec::new() } else { loaded.store.names()? };
+    fn sweep_handles(&self, is_gone: bool) -> Result<(), Error> {
+        let handles = lock(&self.handles).clone();
+        let names = if is_gone || handles.is_empty() { Vec::new() } else { self.store.names()? };
         let has_changed =
-            |(key, objects): &(_, _)| is_gone || loaded.objects_of(*key, &names) != *objects;
+            |(key, objects): &(_, _)| is_gone || self.objects_of(*key, &names) != *objects;
         let evict = |(key, _): (HandleKey, _)| {
-            lock(&loaded.handles).remove(&key);
+            lock(&self.handles).remove(&key);
             self.worker.evict_handle(key)?;
-            if key.is_worker_state() { loaded.store.delete(&loaded.held_name(key)) } else { Ok(()) }
+            if key.is_worker_state() { self.store.delete(&self.held_name(key)) } else { Ok(()) }
         };
         handles.into_iter().filter(has_changed).map(evict).fold(Ok(()), Result::and)
     }
-}
 
-impl Loaded {
     /// Those of `names` that the client has written for this handle.
     fn objects_of(&self, key: HandleKey, names: &[String]) -> Vec<String> {
         let value = handle_name(&self.prefix, key);
@@ -165,6 +170,12 @@ pub(super) struct Source {
     loaded: Arc<Loaded>,
     delivery: Arc<Delivery>,
     fetches: AtomicU64,
+}
+
+impl Source {
+    pub(super) fn worker(&self) -> Arc<Worker> {
+        Arc::clone(&self.loaded.worker)
+    }
 }
 
 impl ResourceSource for Source {

@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 use super::message::{self, Location};
 use crate::error::{Error, ErrorKind};
 
+const ATTEMPTS: u32 = 3;
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct TaskReply {
     pub(super) results: Location,
@@ -34,9 +36,22 @@ pub(super) struct MapTask {
 }
 
 impl MapTask {
-    pub(super) async fn query(self, session: &SessionContext) -> Result<TaskReply, Error> {
-        let call = ScalarUDF::from(self).call(Vec::new());
-        let batches = session.read_empty()?.select([call])?.collect().await?;
+    /// Ballista runs a dead executor's tasks again, but not a query that has ended and whose result
+    /// has died with it. So this does. A failure of the UDF is in the reply, and is not tried again.
+    pub(super) async fn query(
+        self,
+        session: &SessionContext,
+        on_retry: impl Fn(),
+    ) -> Result<TaskReply, Error> {
+        let query = session.read_empty()?.select([ScalarUDF::from(self).call(Vec::new())])?;
+        let mut attempt = 1;
+        let batches = loop {
+            match query.clone().collect().await.map_err(Error::from) {
+                Err(error) if error.kind() == ErrorKind::Engine && attempt < ATTEMPTS => on_retry(),
+                outcome => break outcome?,
+            }
+            attempt += 1;
+        };
         let replies = batches.iter().filter_map(|batch| batch.column(0).as_binary_opt::<i32>());
         let reply = replies.flatten().flatten().next();
         message::from_bytes(reply.ok_or_else(|| no_reply("its query has no row"))?)?

@@ -113,5 +113,9 @@ pub async fn connect_with(
     let state = SessionStateBuilder::new_from_existing(default_session_builder(config)?)
         .with_runtime_env(store::runtime_env()?)
         .build();
-    Ok(SessionContext::new_with_state(state.upgrade_for_ballista(format!("http://{scheduler}"))?))
+    let mut state = state.upgrade_for_ballista(format!("http://{scheduler}"))?;
+    // Ballista 54 prefers a sort-merge join. That loses matches when the planner knows an input to
+    // be sorted, because a shuffle does not keep the order.
+    state.config_mut().options_mut().optimizer.prefer_hash_join = true;
+    Ok(SessionContext::new_with_state(state))
 }

@@ -94,9 +94,10 @@ struct Received {
 }
 
 impl Host for Received {
-    fn worker(&self) -> Result<(&Worker, Arc<dyn ResourceSource>), Error> {
+    fn worker(&self) -> Result<(Arc<Worker>, Arc<dyn ResourceSource>), Error> {
         let (executor, delivery, id) = self.runs.as_ref().map_err(Error::clone)?;
-        Ok((&executor.worker, executor.source(delivery, *id)?))
+        let source = executor.source(delivery, *id)?;
+        Ok((source.worker(), source))
     }
 
     fn report(&self, error: Error) -> DataFusionError {

@@ -125,7 +125,7 @@ async fn run_executor(scheduler: Address, bind: IpAddr) -> Result<(), Error> {
     let sweep = move || {
         loop {
             thread::sleep(SWEEP_INTERVAL);
-            sweeper.sweep(false);
+            sweeper.sweep();
         }
     };
     thread::Builder::new().name("udf-sweeper".into()).spawn(sweep).map_err(failed)?;
@@ -155,8 +155,7 @@ async fn run_executor(scheduler: Address, bind: IpAddr) -> Result<(), Error> {
     eprintln!("udf-runtime: an executor starts on {bind}, ports {port} and {grpc_port}");
     // It returns after Ctrl-C or SIGTERM, once its tasks have ended.
     let outcome = start_executor_process(Arc::new(config)).await.map_err(failed);
-    executor.sweep(true);
-    outcome.and(executor.worker.clear())
+    outcome.and(executor.clear())
 }
 
 /// Ballista takes a port's number, and says little if it cannot listen there. So this tries first.
