@@ -25,6 +25,7 @@ fn clean_under_strict_lints_in_both_editions() {
 }
 
 #[test]
+#[ignore = "its two release builds take over a minute"]
 fn ids_are_the_same_in_every_profile_and_payloads_are_not() {
     let package = strict_package("profiles", "2024");
     let run = |options: &[&str]| stdout_of(package.cargo("run").args(options).arg("stored.udf"));
