@@ -92,6 +92,7 @@ async fn a_batch_runs_again_if_its_results_are_lost_before_the_client_has_them()
         counted.add(1);
         append(&calls, "a call");
         if lines(&calls).len() <= losses {
+            assert!(env::temp_dir().starts_with(env!("CARGO_TARGET_TMPDIR")), "not an executor");
             let inside = |folder| fs::read_dir(folder).unwrap().map(|it| it.unwrap().path());
             inside(env::temp_dir()).flat_map(inside).try_for_each(fs::remove_dir_all).unwrap();
         }

@@ -33,7 +33,8 @@ pub(super) struct Executor {
 
 /// What this executor has of one context.
 struct Loaded {
-    /// Only its own thread can drop a `PerThread` value, so no other context may keep one busy.
+    /// Each context has its own threads. Only the thread that built a `PerThread` value can drop
+    /// it, and that must not wait for another context's work.
     worker: Arc<Worker>,
     store: Store,
     prefix: String,

@@ -36,8 +36,8 @@ pub(super) struct MapTask {
 }
 
 impl MapTask {
-    /// Ballista runs a dead executor's tasks again, but not a query that has ended and whose result
-    /// has died with it. So this does. A failure of the UDF is in the reply, and is not tried again.
+    /// Retries when Ballista fails, as it does if an executor dies before the client has fetched
+    /// the result. A failure of the UDF is in the reply, and is not retried.
     pub(super) async fn query(
         self,
         session: &SessionContext,
